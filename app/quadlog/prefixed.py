@@ -12,7 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _IRI_ARGUMENTS = frozenset(
     {"graph", "graphset", "tripleset", "sources", "using", "using_named", "default_graphs", "named_graphs"}
-    | {"subject", "predicate", "cls"}
+    | {"subject", "predicate", "cls", "if_exists", "if_absent"}
 )
 
 

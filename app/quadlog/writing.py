@@ -94,6 +94,7 @@ class Writing(ABC):
         graph: Graph | None = None,
         *,
         replace: bool = False,
+        replace_all: bool = False,
         allow_empty: bool = False,
         format: str | None = None,
         base: str | None = None,
@@ -103,13 +104,14 @@ class Writing(ABC):
     ) -> Receipt:
         """Load RDF, an RDF Patch or a SPARQL update from a path, bytes or a stream.
 
-        With `replace`, the graph becomes equal to the document.
+        With `replace`, the graph becomes equal to the document. With `replace_all`, the whole database does.
         """
         body = building.load(
             source,
             self.limits,
             graph=graph,
             replace=replace,
+            replace_all=replace_all,
             allow_empty=allow_empty,
             format=format,
             base=base,
@@ -118,7 +120,7 @@ class Writing(ABC):
         if isinstance(body, Update):
             return self.update(body.text, base=body.base, dry_run=dry_run, **options)
         event = building.event(body, options)
-        if isinstance(body, Load) and replace and not dry_run:
+        if isinstance(body, Load) and replace and not (replace_all or dry_run):
             return self._replace(event, body, may_retry=options.get("id") is None)
         return self.submit(event, dry_run=dry_run)
 

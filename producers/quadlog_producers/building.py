@@ -39,6 +39,9 @@ class EventOptions(TypedDict, total=False):
     message: str | None
     id: str | None
     if_version: int | None
+    unless_versions: Iterable[int] | None
+    if_exists: Graph | None
+    if_absent: Graph | None
     time: str | datetime | date | None
     """The date of the release that is imported."""
     metadata: str | Quads | None
@@ -53,6 +56,8 @@ def event(body: Body, given: EventOptions) -> Event:
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
     if "tripleset" in fields:
         fields["tripleset"] = as_iri(fields["tripleset"])
+    for name in fields.keys() & {"if_exists", "if_absent"}:
+        fields[name] = writable(f"<{as_iri(fields[name])}>")[1:-1]
     if "time" in fields:
         fields["issued"] = read_time(fields.pop("time"))
     if "metadata" in fields:
@@ -138,12 +143,14 @@ def load(
     *,
     graph: Graph | None = None,
     replace: bool = False,
+    replace_all: bool = False,
     allow_empty: bool = False,
     format: str | None = None,
     base: str | None = None,
     encoding: str | None = None,
 ) -> Load | Patch | Update:
     """An update that the file holds is not checked yet."""
+    replace = replace or replace_all
     target = None if graph is None else writable(as_graph(graph))[1:-1]
     body = files.read_source(source, format=format, base=base, encoding=encoding, limit=limits.request_bytes)
     if not isinstance(body, Load):
@@ -159,7 +166,7 @@ def load(
     if f" <{QL}" in body.quads:
         for name in {quad[3] for quad in from_quads(ox.parse(body.quads, ox.RdfFormat.N_QUADS))}:
             writable(name)
-    return body.model_copy(update={"graph": target, "replace": replace})
+    return body.model_copy(update={"graph": target, "replace": replace, "scope": "dataset" if replace_all else None})
 
 
 def patch(add: Quads = (), remove: Quads = (), graph: Graph | None = None) -> Patch:

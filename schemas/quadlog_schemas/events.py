@@ -17,6 +17,8 @@ FORMAT = 1
 CREATION_ID = "urn:quadlog:creation"
 """The id of the event that creates a database. Processes that race to create one therefore make one version 0."""
 EVENT_MEDIA_TYPE = "application/vnd.quadlog.event+json"
+UNMET = "A condition is not met: "
+"""Starts the reason of an event that was rejected for `unless_versions`, `if_exists` or `if_absent`."""
 
 
 class Update(Model):
@@ -46,6 +48,8 @@ class Load(Model):
     """The IRI of the source for quads that have no graph. Unset, it is the default source."""
     replace: bool = False
     """Make `graph`, and each graph that `quads` names, equal to the document."""
+    scope: Literal["dataset"] | None = None
+    """With `replace`, `dataset` empties and drops every other graph too."""
     tags: dict[str, str] = Field(default_factory=dict)
     """For each tripleset's IRI, the quads of the document that it tags, as N-Quads."""
     prefixes: dict[str, str] = Field(default_factory=dict)
@@ -125,5 +129,11 @@ class Event(Model):
     """The date of the release that the event imports."""
     if_version: int | None = None
     """Reject the event unless the database is at this version."""
+    unless_versions: tuple[int, ...] | None = None
+    """Reject the event if the database is at one of these versions."""
+    if_exists: str | None = Field(default=None, max_length=LONGEST_NAME)
+    """Reject the event unless the graph with this IRI exists."""
+    if_absent: str | None = Field(default=None, max_length=LONGEST_NAME)
+    """Reject the event if the graph with this IRI exists."""
     options: Options = Options()
     body: Annotated[Body, Field(discriminator="type")]

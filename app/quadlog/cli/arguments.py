@@ -67,6 +67,8 @@ _EVENT_OPTIONS = {
     "message": _event_option(str, "Why.", "--message", "-m"),
     "id": _event_option(str, "The event's id. Sending an id again has no effect."),
     "if_version": _event_option(int, "Reject the event unless the database is at this version."),
+    "if_exists": _event_option(str, "Reject the event unless this graph exists."),
+    "if_absent": _event_option(str, "Reject the event if this graph exists."),
     "time": _event_option(str, "The date of the release that is imported."),
     "metadata": _event_option(str, "Turtle about the event, which is <>."),
 }
@@ -115,7 +117,8 @@ def writing_to(db: str, options: dict[str, Any]) -> Iterator[Writing]:
     except Locked:
         target = Appender(db, known_prefixes(db))
     with target:
-        options["tripleset"] = graph_of(options["tripleset"], target.prefixes)
+        for name in ("tripleset", "if_exists", "if_absent"):
+            options[name] = graph_of(options[name], target.prefixes)
         yield target
 
 

@@ -77,6 +77,9 @@ def load(
         str | None, typer.Option("--graph", "-g", help="The source for triples that have no graph.")
     ] = None,
     replace: Annotated[bool, typer.Option("--replace", help="Make the graph equal to the file.")] = False,
+    replace_all: Annotated[
+        bool, typer.Option("--replace-all", help="Make the whole database equal to the file.")
+    ] = False,
     allow_empty: Annotated[bool, typer.Option("--allow-empty", help="Let an empty file empty the graph.")] = False,
     format: InputFormat = None,
     base: Base = None,
@@ -87,11 +90,12 @@ def load(
     options: dict[str, Any],
 ) -> None:
     """Load files, each as one event."""
-    if len(files) > 1 and (replace or options["id"] or options["if_version"] is not None):
+    if len(files) > 1 and (replace or replace_all or options["id"] or options["if_version"] is not None):
         raise InvalidRequest("--replace, --id and --if-version are about one event, so they take one file.")
     with writing_to(db, options) as target:
         reading: dict[str, Any] = {
             "replace": replace,
+            "replace_all": replace_all,
             "allow_empty": allow_empty,
             "format": format,
             "base": base,

@@ -111,6 +111,9 @@ class RemoteRecalling(Writing):
         texts = {
             "id": key,
             "tripleset": event.options.tripleset,
+            "unless_versions": event.unless_versions,
+            "if_exists": event.if_exists,
+            "if_absent": event.if_absent,
             "time": event.issued and event.issued.isoformat(),
             "metadata": event.metadata,
         }

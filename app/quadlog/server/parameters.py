@@ -140,6 +140,12 @@ class Writing(Parameters):
     """The event's id, as is the header Idempotency-Key."""
     if_version: int | None = Field(default=None, ge=0, lt=1 << 62)
     """Reject the event unless the database is at this version, as does the header If-Match."""
+    unless_versions: tuple[int, ...] = ()
+    """Reject the event if the database is at one of these versions, as does the header If-None-Match."""
+    if_exists: str | None = None
+    """Reject the event unless this graph exists."""
+    if_absent: str | None = None
+    """Reject the event if this graph exists."""
     time: str | None = None
     """The date of the release that is imported."""
     metadata: str | None = None
@@ -149,8 +155,8 @@ class Writing(Parameters):
 
     def options(self, request: Request, prefixes: Mapping[str, str]) -> EventOptions:
         options = {name: getattr(self, name) for name in self.model_fields_set & EventOptions.__annotations__.keys()}
-        if self.tripleset:
-            options["tripleset"] = graph_named(self.tripleset, prefixes)
+        for option in options.keys() & {"tripleset", "if_exists", "if_absent"}:
+            options[option] = graph_named(options[option], prefixes)
         if key := request.headers.get("idempotency-key"):
             _agree(options, "id", key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key, "Idempotency-Key")
         if (tag := request.headers.get("if-match", "*")) != "*":

@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from quadlog_projector.deltas import to_operation
+from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.intake import Unreadable
@@ -15,7 +16,8 @@ from quadlog_projector.state.operations import Run
 from quadlog_projector.state.state import State
 from quadlog_projector.state.writes import Writes
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Event, Load, Name, Patch, Settings, Tag, Update
+from quadlog_schemas.events import UNMET, Event, Load, Name, Patch, Settings, Tag, Update
+from quadlog_schemas.graphsets import writable
 from quadlog_schemas.moments import check_name
 from quadlog_schemas.rdfpatch import is_prefix
 from quadlog_schemas.records import ChangeRecord, Operation, Status
@@ -85,11 +87,7 @@ def _record(state: State, event: Event, request: Request | None, fields: dict[st
         if event.metadata is not None:
             read_metadata(event.metadata)
             fields["metadata"] = event.metadata
-        if event.if_version not in (None, state.head.version):
-            raise Rejection(
-                f"The event was meant for version {event.if_version}, but the database had reached version "
-                f"{state.head.version}. Read it again, and retry."
-            )
+        _check_conditions(state, event)
         with state.tentatively():
             return ChangeRecord(**_outcome(state, event, request, fields), **fields)
     except Rejection as rejection:
@@ -100,6 +98,23 @@ def _record(state: State, event: Event, request: Request | None, fields: dict[st
     except RecursionError:
         reason = "The event holds a term that is nested too deeply."
     return ChangeRecord(**fields, status=Status.REJECTED, reason=reason)
+
+
+def _check_conditions(state: State, event: Event) -> None:
+    head = state.head
+    if event.if_version not in (None, head.version):
+        raise Rejection(
+            f"The event was meant for version {event.if_version}, but the database had reached version "
+            f"{head.version}. Read it again, and retry."
+        )
+    if head.version in (event.unless_versions or ()):
+        raise Rejection(f"{UNMET}the database is at version {head.version}.")
+    for name, wanted in ((event.if_exists, True), (event.if_absent, False)):
+        if name is not None:
+            graph, draft = writable(iri(name)), Draft(state.ledger, state.schema, head.limits, head.prefixes)
+            if graphs.exists(graph, draft) != wanted:
+                found = "does not exist" if wanted else "exists already"
+                raise Rejection(f"{UNMET}the graph {draft.display.term(graph)} {found}.")
 
 
 def _outcome(state: State, event: Event, request: Request | None, fields: dict[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Load
 from quadlog_schemas.settings import Limits
 
 _OPTION_HEADERS = ("policy", "inferences", "self_conflict", "tripleset")
-_EVENT_HEADERS = ("id", "user", "message", "if_version")
+_EVENT_HEADERS = ("id", "user", "message", "if_version", "if_exists", "if_absent")
 
 
 class Unreadable(NamedTuple):

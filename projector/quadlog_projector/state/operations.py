@@ -16,7 +16,7 @@ from quadlog_projector.state.sandbox import Answer, Sandbox
 from quadlog_projector.state.templates import fill, instantiate, variables_of
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Materialise, Patch, Tag, Update
-from quadlog_schemas.graphsets import LONGEST_NAME, writable
+from quadlog_schemas.graphsets import LONGEST_NAME, members, writable
 from quadlog_schemas.records import Kind, OperationType
 from quadlog_schemas.settings import Mode, Policy
 from quadlog_schemas.sparql import parse_update
@@ -142,11 +142,23 @@ class Run:
                 f"The document has more than {draft.limits.changes:,} quads, which is the limit `changes`. Split it."
             )
         document = read_load(load, draft.ledger, self._blank_nodes)
-        if document.removed and not load.quads.strip():
-            draft.warn(f"The document is empty, so all {len(document.removed):,} quads of the graph were removed.")
-        stated = document.quads + self._staying(document.graphs if load.replace else (), document.removed)
-        self._exactly(document.removed, stated, (), document.tags, document.graphs)
-        return Step("replace" if load.replace else "load", document.graphs, [iri(load.origin)] if load.origin else [])
+        removed, dropped = document.removed, []
+        if load.scope:
+            if not load.replace:
+                raise InvalidRequest("A load's scope says what it replaces, so it needs `replace`.")
+            named = set(document.graphs)
+            removed = removed + [quad for quad in draft.ledger.held() if quad[3] not in named]
+            dropped = sorted(set(draft.ledger.graphs()).difference(named, *map(members, named)))
+        if removed and not load.quads.strip():
+            draft.warn(
+                f"The document is empty, so all {len(removed):,} quads of the {load.scope or 'graph'} were removed."
+            )
+        stated = document.quads + self._staying(document.graphs if load.replace else (), removed)
+        self._exactly(removed, stated, (), document.tags, document.graphs)
+        for graph in dropped:
+            draft.set_graph(graph, exists=False)
+        origin = [iri(load.origin)] if load.origin else []
+        return Step("replace" if load.replace else "load", document.graphs + dropped, origin)
 
     def _patch(self, patch: Patch) -> Step:
         draft = self._draft
