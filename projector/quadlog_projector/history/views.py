@@ -51,7 +51,9 @@ class Views:
     def store_for(self, query: Query, view: View) -> ox.Store:
         """Where FROM names several graphs, the store's default graph is their merge."""
         graphs = query.default_graphs or ()
-        shape = _Shape(view, frozenset(graphs) if len(graphs) > 1 else None)
+        # With `sources`, plain mode's default graph is their union, unless FROM asks for the default source itself.
+        merges = len(graphs) > 1 or (DEFAULT in graphs and view.sources is not None)
+        shape = _Shape(view, frozenset(graphs) if merges else None)
         key = shape, query.clause.text
         if key not in self._slices and shape not in self._whole:
             self._reader.terms.trim()

@@ -136,8 +136,9 @@ class Patterns(Triples):
             return
         if self.tokens[self.at] != "(":
             self._operand(group)
-            if self.tokens[self.at - 1] == ")":
-                return
+            if self.tokens[self.at - 1] != ")":
+                self._bracketed(group)  # A function's arguments, which need not be true for it to be.
+            return
         words = self._bracketed(group)
         if len(words) == 3 and words[1] == "=":
             constant, variable = sorted(words[::2])
