@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
+from functools import partial
 from typing import NamedTuple
 
 from quadlog_projector.semantics import graphs
@@ -10,17 +11,18 @@ from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.state.loading import BlankNodes, read_load, read_quads, read_tags
-from quadlog_projector.state.probes import probes_of
+from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
-from quadlog_projector.state.templates import fill, instantiate, variables_of
+from quadlog_projector.state.spellings import Row, as_written
+from quadlog_projector.state.templates import fill, instantiate, variables_of, well_formed
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Materialise, Patch, Tag, Update
 from quadlog_schemas.graphsets import LONGEST_NAME, members, writable
 from quadlog_schemas.records import Kind, OperationType
 from quadlog_schemas.settings import Mode, Policy
 from quadlog_schemas.sparql import parse_update
-from quadlog_schemas.sparql.algebra import Group, Manage, Modify, Request
+from quadlog_schemas.sparql.algebra import Clause, Group, Manage, Modify, Request
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT
 
@@ -69,22 +71,30 @@ class Run:
     def _modify(self, operation: Modify) -> Step:
         variables = variables_of(operation) if operation.where else []
         answer = self._evaluate(operation, variables)
-        decide(instantiate(operation, variables, answer.rows, self._blank_nodes), self._draft, self._options)
+        rows, draft = answer.rows, self._draft
+        if variables:
+            select = partial(self._select, operation)
+            rows = as_written(operation, variables, rows, select, draft.ledger, plain=draft.mode is Mode.PLAIN)
+        decide(instantiate(operation, variables, rows, self._blank_nodes), draft, self._options)
         return Step(operation.type, (), answer.sources, _computes(operation))
 
-    def _evaluate(self, operation: Modify, variables: list[Term]) -> Answer:
+    def _select(self, operation: Modify, variables: list[Term], pattern: str) -> list[Row]:
+        return self._evaluate(operation, variables, pattern).rows
+
+    def _evaluate(self, operation: Modify, variables: list[Term], pattern: str | None = None) -> Answer:
+        """With a `pattern` in place of the operation's own, no sources are sought."""
         where, limits = operation.where, self._draft.limits
         if where is None:
             return _NO_WHERE
         self.random |= where.random
-        duplicates_matter = operation.has_blank_nodes or _has_subquery(where.group)
+        merges = len(operation.default_graphs or ()) > 1 and self._counts_solutions(operation, where)
         question = Question(
-            f"SELECT {' '.join(variables) or '?_quadlog_none'} WHERE {where.text}",
+            f"SELECT {' '.join(variables) or '?_quadlog_none'} WHERE {pattern or where.text}",
             where.base,
             operation.default_graphs,
             operation.named_graphs,
-            duplicates_matter and len(operation.default_graphs or ()) > 1,
-            probes_of(where.group),
+            list(reach_of(where.group)) if merges else [],
+            [] if pattern else probes_of(where.group),
             self._draft.mode is Mode.PLAIN,
             self._time.isoformat(),
             self._seconds,
@@ -99,9 +109,16 @@ class Run:
             self.random = True  # A faster or larger machine might have finished.
             raise
         self._seconds -= answer.seconds
-        if len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
+        if not pattern and len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
             raise Rejection(f"The templates give more than {limits.changes:,} quads, which is the limit `changes`.")
+        if "STRDT" in where.text.upper():
+            answer = answer._replace(rows=well_formed(answer.rows))
         return answer if variables else answer._replace(rows=[()] * len(answer.rows))
+
+    def _counts_solutions(self, operation: Modify, where: Clause) -> bool:
+        """Whether a solution that came twice would show, in the quads or in the receipt."""
+        may_skip = self._options.skips_self_conflicts or self._options.policy is Policy.FAINTHEARTED
+        return may_skip or where.random or operation.has_blank_nodes or _has_subquery(where.group)
 
     def _is_tagged(self, tripleset: Term, triple: Triple, graph: Term | None) -> bool:
         ledger = self._draft.ledger

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from quadlog_projector.state.questions import Probe
 from quadlog_schemas.sparql.algebra import Group, Pattern, Values
+from quadlog_schemas.terms import Term, is_iri, is_resource, variables_in
 
 
 def probes_of(group: Group, context: str = "") -> list[Probe]:
@@ -16,6 +17,22 @@ def probes_of(group: Group, context: str = "") -> list[Probe]:
     for nested in group.nested:
         found += probes_of(nested.group, "" if nested.role == "select" else context)
     return found
+
+
+def reach_of(group: Group) -> set[tuple[Term | None, Term | None, Term | None]]:
+    """Covers every triple of the default graph that the group can match. None is any term."""
+    found = set().union(*[reach_of(nested.group) for nested in group.nested])
+    for subject, p, object, graph in group.patterns:
+        if graph is None:
+            s, o = subject if is_resource(subject) else None, None if variables_in(object) else object
+            if isinstance(p, str):
+                found.add((s, p if is_iri(p) else None, o))
+                continue
+            found.update((None, each, None) for each in p.predicates or [None])
+            if p.may_be_empty:  # A path of no steps matches a term only in a graph that has the term somewhere.
+                end = s or o
+                found.update([(end if end and is_resource(end) else None, None, None), (None, None, end)])
+    return {(None, None, None)} if (None, None, None) in found else found
 
 
 def as_sparql(patterns: list[Pattern], values: list[Values]) -> str:

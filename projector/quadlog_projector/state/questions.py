@@ -21,8 +21,8 @@ class Question(NamedTuple):
     base: str | None
     default_graphs: list[str] | None
     named_graphs: list[str] | None
-    merge: bool
-    """Whether to merge the default graphs first. Left to itself, Oxigraph matches a triple once in each."""
+    merge: list[tuple[str | None, str | None, str | None]]
+    """Triples to merge from the default graphs, or Oxigraph would match them once in each. None is any term."""
     probes: list[Probe]
     plain: bool
     now: str

@@ -14,16 +14,16 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import chain, islice
+from itertools import chain, islice, product
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import pyoxigraph as ox
 
 from quadlog_projector.state.questions import OUT_OF_MEMORY, Question
 from quadlog_projector.state.sources import matched_sources
 from quadlog_schemas.functions import functions
-from quadlog_schemas.terms import Term, Triple, from_node, map_blank_nodes, to_graph
+from quadlog_schemas.terms import Term, Triple, from_node, map_blank_nodes, to_graph, to_node
 from quadlog_schemas.vocabulary import QL
 
 _STACK = 128 << 20
@@ -107,8 +107,9 @@ class Server:
         if question.named_graphs is not None:
             options["named_graphs"] = [to_graph(g, plain=False) for g in question.named_graphs]
         if question.merge:
-            for graph in options["default_graph"]:
-                quads = store.quads_for_pattern(None, None, None, graph)
+            for graph, triple in product(options["default_graph"], question.merge):
+                s, p, o = cast(Any, [term and to_node(term) for term in triple])
+                quads = store.quads_for_pattern(s, p, o, graph)
                 store.extend(ox.Quad(quad.subject, quad.predicate, quad.object, _MERGED) for quad in quads)
             options["default_graph"] = _MERGED
         try:

@@ -1,7 +1,7 @@
 """Filling templates with the solutions of WHERE."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 from quadlog_projector.semantics.clashes import Binding
@@ -9,12 +9,21 @@ from quadlog_projector.state.loading import BlankNodes
 from quadlog_schemas.graphsets import LONGEST_NAME, writable
 from quadlog_schemas.sparql.algebra import Modify, Template
 from quadlog_schemas.terms import Term, is_iri, is_resource, split_triple_term, variables_in
-from quadlog_schemas.vocabulary import DEFAULT, QL
+from quadlog_schemas.vocabulary import DEFAULT, QL, RDF
+
+_NEED_A_TAG = f'"^^<{RDF}langString', f'"^^<{RDF}dirLangString'
 
 
 def variables_of(operation: Modify) -> list[Term]:
     terms = {term for template in operation.delete + operation.insert for term in template if term}
     return sorted({variable for term in terms for variable in variables_in(term)})
+
+
+def well_formed(rows: list[tuple[Term | None, ...]]) -> list[tuple[Term | None, ...]]:
+    """Unbind what is no RDF term. Oxigraph's STRDT makes literals of the language datatypes that have no language."""
+    if bad := {term for term in set(chain.from_iterable(rows)) if term and term.rstrip(" )>").endswith(_NEED_A_TAG)}:
+        return [tuple(None if term in bad else term for term in row) for row in rows]
+    return rows
 
 
 def instantiate(
