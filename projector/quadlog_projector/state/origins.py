@@ -3,6 +3,7 @@
 A triple term has at most one literal, its innermost object. That is "the literal of" a value or a pattern.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -10,11 +11,12 @@ from typing import NamedTuple
 from quadlog_schemas.sparql.algebra import Group, Modify, Path, Pattern, Template, Values
 from quadlog_schemas.sparql.tokens import tokenise
 from quadlog_schemas.terms import Term, split_triple_term, variables_in
-from quadlog_schemas.vocabulary import TYPE
+from quadlog_schemas.vocabulary import TYPE, XSD
 
 _HIDDEN = "?_quadlog_"
 _LAST_SUBJECT, _LAST_PREDICATE = f"{_HIDDEN}last_s", f"{_HIDDEN}last_p"
 _OPENING, _CLOSING = ("(", "<<(", "{"), (")", ")>>", "}")
+_NUMBER = re.compile(r"[+-]?(?=[0-9.])[0-9]*(\.[0-9]*)?([eE][+-]?[0-9]+)?")
 _CHOOSING = {
     **dict.fromkeys(("", "COALESCE", "MIN", "MAX", "SAMPLE", "OBJECT"), 0),
     "IF": 1,
@@ -39,14 +41,14 @@ class Match(NamedTuple):
 
 
 class Listed(NamedTuple):
-    """A column of VALUES, or a constant in BIND."""
+    """A column of VALUES, or a constant in an expression."""
 
     values: Values
     column: int
 
     @property
     def keys(self) -> list[Term]:
-        return self.values.variables
+        return [name for at, name in enumerate(self.values.variables) if at != self.column]
 
 
 def literal_of(term: Term) -> Term:
@@ -58,11 +60,14 @@ def literal_of(term: Term) -> Term:
 def origins_of(variable: Term, operation: Modify) -> list[list[Match | Listed]]:
     """For the variable, and then each that may be assigned to it, the alternative places that bind it."""
     assert operation.where
-    tokens = tokenise(operation.where.text)
+    text = operation.where.text
+    tokens = tokenise(text) if "\nAS\n" in text.upper() else []
     assigned = _assignments(tokens)
     variables = [variable]
     for each in variables:
         variables += [other for other in dict.fromkeys(assigned.get(each, ())) if other not in variables]
+    constants = [each for each in variables if each[0] != "?"]
+    variables = [each for each in variables if each[0] == "?"]
     group = operation.where.group
     origins = [_origins(each, group, Group(), operation.delete, False) for each in variables]
     # What is assigned inside a subquery may be a variable of its own, whose name is also in use outside.
@@ -70,7 +75,7 @@ def origins_of(variable: Term, operation: Modify) -> list[list[Match | Listed]]:
     if not {"<<(", "TRIPLE", "OBJECT"}.isdisjoint(map(str.upper, tokens)):
         for places in origins[1:]:
             places[:] = [each._replace(is_repacked=True) if isinstance(each, Match) else each for each in places]
-    return origins
+    return origins + [[Listed(Values([variable], [[constant]]), 0)] for constant in constants]
 
 
 def _subqueries(group: Group) -> Iterator[Group]:
@@ -140,7 +145,7 @@ def _last_step(path: Path) -> tuple[str, list[Term]] | None:
 
 
 def _assignments(tokens: list[str]) -> dict[Term, list[Term]]:
-    """For each `(… AS ?v)`, the variables whose literal the expression may hand on."""
+    """For each `(… AS ?v)`, the variables and constants whose literal the expression may hand on."""
     found: dict[Term, list[Term]] = {}
     opened = []
     for at, token in enumerate(tokens):
@@ -158,6 +163,10 @@ def _handed_on(words: list[str]) -> Iterator[Term]:
         words = words[1:]
     if len(words) == 1 and words[0][0] in "?$":
         yield "?" + words[0][1:]
+    elif len(words) == 1 and (number := _NUMBER.fullmatch(words[0])):
+        yield f'"{words[0]}"^^<{XSD}{"double" if number[2] else "decimal" if number[1] else "integer"}>'
+    elif len(words) == 3 and words[1] == "^^" and words[2].startswith(f"<{XSD}") and words[0][0] == '"':
+        yield "".join(words)
     if len(words) < 3:
         return
     start = 0 if words[0] in _OPENING else 1

@@ -146,7 +146,7 @@ def _listed(listed: Listed, asked: dict[int, tuple[Solution, Term]]) -> list[tup
     shapes: dict[tuple[int, ...], list[tuple[Term, list[Term | None]]]] = {}
     for row in listed.values.rows:
         if written := row[listed.column]:
-            defined = tuple(column for column, term in enumerate(row) if term)
+            defined = tuple(column for column, term in enumerate(row) if term and column != listed.column)
             shapes.setdefault(defined, []).append((literal_of(written), [term and normal_form(term) for term in row]))
 
     @cache
@@ -158,7 +158,7 @@ def _listed(listed: Listed, asked: dict[int, tuple[Solution, Term]]) -> list[tup
 
     found = []
     for at, (solution, literal) in asked.items():
-        values = [solution[key] for key in listed.keys]
+        values = [solution.get(name) for name in listed.values.variables]
         for defined in shapes:
             columns = tuple(column for column in defined if values[column])
             key = literal, *[values[column] for column in columns]
