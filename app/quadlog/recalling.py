@@ -146,6 +146,7 @@ class Recalling(Writing):
         with self._past.reader(version) as reader:
             return counting.entails(reader, as_graph(a), as_graph(b), version, head.mode, head.limits)
 
+    @prefixed()
     def revert(
         self, version: At, *, force: bool = False, dry_run: bool = False, **options: Unpack[EventOptions]
     ) -> Receipt:
@@ -189,6 +190,7 @@ class Recalling(Writing):
             lines.append(f"  and {len(versions) - _NAMED_VERSIONS:,} more versions")
         return Contradicted("\n".join([*lines, "Revert those first, or use --force to override them."]), versions)
 
+    @prefixed()
     def restore(self, to: At, *, dry_run: bool = False, **options: Unpack[EventOptions]) -> Receipt:
         """Make the held quads, tags and graphs what they were at a version, as a new event."""
         target, newest = self.resolve(to), self.resolve(None)

@@ -1,4 +1,4 @@
-"""Apache Jena as a second reader of our patches, from jars that Maven resolves into the user's cache folder."""
+"""Apache Jena and RDF4J as other readers and clients, from jars that Maven resolves into the user's cache folder."""
 
 import os
 import shutil
@@ -12,13 +12,14 @@ from filelock import FileLock
 from tests.support.shared import missing
 
 VERSION = "5.6.0"
+_PROJECTS = {"jena": ("org.apache.jena", VERSION), "rdf4j": ("org.eclipse.rdf4j", "5.1.5")}
 
-_POM = f"""<project>
+_POM = """<project>
   <modelVersion>4.0.0</modelVersion>
   <groupId>quadlog</groupId><artifactId>test-jena</artifactId><version>0</version>
   <dependencies>
     <dependency>
-      <groupId>org.apache.jena</groupId><artifactId>%s</artifactId><version>{VERSION}</version>
+      <groupId>{group}</groupId><artifactId>{artifact}</artifactId><version>{version}</version>
     </dependency>
     <dependency><groupId>org.slf4j</groupId><artifactId>slf4j-nop</artifactId><version>2.0.17</version></dependency>
   </dependencies>
@@ -63,11 +64,12 @@ def apply_patches(paths):
 def classpath(artifact="jena-rdfpatch"):
     if not (shutil.which("java") and shutil.which("javac")):
         missing("a Java development kit is not installed")
-    home = _cache() / f"{artifact}-{VERSION}"
+    group, version = _PROJECTS[artifact.partition("-")[0]]
+    home = _cache() / f"{artifact}-{version}"
     home.mkdir(parents=True, exist_ok=True)
     with FileLock(home / "lock"):
         if not (home / "jars").exists():
-            _resolve(home, artifact)
+            _resolve(home, group, artifact, version)
     return str(home / "jars" / "*")
 
 
@@ -77,13 +79,13 @@ def _cache():
     return Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache") / "quadlog"
 
 
-def _resolve(home, artifact):
+def _resolve(home, group, artifact, version):
     if not (maven := shutil.which("mvn")):
         missing("Maven is not installed")
-    (home / "pom.xml").write_text(_POM % artifact)
+    (home / "pom.xml").write_text(_POM.format(group=group, artifact=artifact, version=version))
     goal = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
     command = [maven, "-B", "-q", goal, "-DincludeScope=runtime", "-DoutputDirectory=partial"]
     done = subprocess.run(command, cwd=home, capture_output=True, text=True, timeout=240)
     if done.returncode:
-        missing(f"Maven could not resolve Jena {VERSION}: {done.stdout[-1000:]}")
+        missing(f"Maven could not resolve {artifact} {version}: {done.stdout[-1000:]}")
     (home / "partial").rename(home / "jars")

@@ -96,11 +96,13 @@ class RemoteRecalling(Writing):
     def entails(self, a: Graph, b: Graph, *, at: At | None = None) -> bool:
         return self._transport.get(bool, "/entails", a=as_graph(a), b=as_graph(b), at=at_text(at))
 
+    @prefixed()
     def revert(
         self, version: At, *, force: bool = False, dry_run: bool = False, **options: Unpack[EventOptions]
     ) -> Receipt:
         return self._undo("/revert", {"version": at_text(version), "force": force, "dry_run": dry_run}, options)
 
+    @prefixed()
     def restore(self, to: At, *, dry_run: bool = False, **options: Unpack[EventOptions]) -> Receipt:
         return self._undo("/restore", {"to": at_text(to), "dry_run": dry_run}, options)
 

@@ -91,7 +91,7 @@ class Transport:
         response.read()
         if content_type == PROBLEM_MEDIA_TYPE:
             raise self.parse(Problem, response.content).to_error()
-        if response.status_code != 409 or content_type != "application/json":
+        if response.status_code not in (409, 412) or content_type != "application/json":
             kind = Unavailable if response.status_code in _FROM_PROXIES else Error
             raise kind(f"{self.url} answered {response.status_code} {response.reason_phrase}. Is it a quadlog server?")
 

@@ -1,5 +1,6 @@
 """The routes, the console and the guard, as one ASGI application."""
 
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from quadlog.remote.wire import Problem, Refused
-from quadlog.server import feed, graph_store, history, operating, sparql
+from quadlog.server import endpoint, feed, graph_store, history, operating, sparql
 from quadlog.server.guard import Guard
 from quadlog.server.responses import error_response
 from quadlog.server.served import Served
@@ -33,14 +34,32 @@ def create_app(served: Served, owner_token: str) -> ASGIApp:
 
     async def dispatch(scope: Scope, receive: Receive, send: Send) -> None:
         scope["quadlog.served"] = served
-        # FastAPI's layers would cost a small update as much as deciding it does.
-        if scope["path"] in ("/sparql", "/sparql/") and scope["method"] in ("GET", "HEAD", "POST"):
-            response = await sparql.sparql(Request(scope, receive))
-            await response(scope, receive, send)
-        else:
-            await api(scope, receive, send)
+        request = Request(scope, receive)
+        if scope["path"] in ("/sparql", "/sparql/"):
+            if endpoint.is_for_graph_store(request):
+                endpoint.reroute(scope, "/store")
+            elif scope["method"] in ("GET", "HEAD", "POST"):
+                # FastAPI's layers would cost a small update as much as deciding it does.
+                response = await sparql.sparql(request)
+                await response(scope, receive, send)
+                return
+        endpoint.refuse_misdirected(request, lambda route: parameters().get(route, ()))
+        await api(scope, receive, send)
 
-    app: ASGIApp = Guard(dispatch, served.settings, owner_token, metrics.observe)
+    @cache
+    def parameters() -> dict[str, set[str]]:
+        return {
+            route: {each["name"] for method in methods.values() for each in method.get("parameters", ())}
+            for route, methods in api.openapi()["paths"].items()
+        }
+
+    guard = Guard(dispatch, served.settings, owner_token, metrics.observe)
+
+    async def enter(scope: Scope, receive: Receive, send: Send) -> None:
+        endpoint.unpin(scope)
+        await guard(scope, receive, send)
+
+    app: ASGIApp = enter
     if origins := served.settings.cors_origins:
         app = CORSMiddleware(app, list(origins), allow_methods=["*"], allow_headers=["*"], expose_headers=_EXPOSED)
     return app

@@ -15,7 +15,7 @@ _RDF = "formats:Turtle, formats:N-Triples, formats:RDF_XML, formats:JSON-LD, for
 _RESULTS = ", ".join(f"formats:SPARQL_Results_{name}" for name in ("JSON", "XML", "CSV", "TSV"))
 
 
-def description(request: Request, endpoint: str, *, of_history: bool = False) -> Response:
+def description(request: Request, endpoint: str, *, of_history: bool, takes_updates: bool) -> Response:
     mode = served_by(request).mode
     # Its reasoning is a part of RDFS that no standard regime names, so it names its own.
     reasons = mode is not Mode.PLAIN and not of_history
@@ -24,7 +24,7 @@ def description(request: Request, endpoint: str, *, of_history: bool = False) ->
         f"""
         <#service> a sd:Service ;
             sd:endpoint <> ;
-            sd:supportedLanguage sd:SPARQL11Query {"" if of_history else ", sd:SPARQL11Update"} ;
+            sd:supportedLanguage sd:SPARQL11Query {", sd:SPARQL11Update" if takes_updates else ""} ;
             sd:resultFormat {_RESULTS}, {_RDF} ;
             sd:feature sd:EmptyGraphs {", sd:UnionDefaultGraph" if reasons else ""} ;
             sd:defaultEntailmentRegime {regime} ;

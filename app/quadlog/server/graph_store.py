@@ -11,17 +11,20 @@ from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
 from quadlog.remote.wire import Refused
+from quadlog.server.conditions import is_unchanged
+from quadlog.server.endpoint import refuse_writing_the_past
+from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import QUADS, TRIPLES, choose
 from quadlog.server.parameters import Given, Viewing, Writing, graph_named, in_url
-from quadlog.server.responses import WRITTEN, etag, file_response, is_unchanged, receipt_response
+from quadlog.server.responses import WRITTEN, etag, file_response, receipt_response
 from quadlog.server.served import Served, served_by
-from quadlog.server.uploads import document_of
+from quadlog.server.uploads import Document, document_of
 from quadlog_producers import building
 from quadlog_schemas.documents import rdf_format
-from quadlog_schemas.errors import InvalidRequest, UnknownVersion
-from quadlog_schemas.events import Body, Load, Patch, Update
+from quadlog_schemas.errors import Error, InvalidRequest, UnknownVersion
+from quadlog_schemas.events import Event, Load, Patch, Update
 from quadlog_schemas.graphsets import writable
-from quadlog_schemas.records import Status
+from quadlog_schemas.records import Receipt, Status
 from quadlog_schemas.terms import Term, iri
 from quadlog_schemas.vocabulary import DEFAULT
 
@@ -44,8 +47,9 @@ class Putting(Writing):
     """For relative IRIs. By default, the graph's IRI."""
 
 
-_GETTING = {"parameters": Getting.documented()}
-_DELETING = {"parameters": Putting.documented()}
+_DEFAULT = {"name": "default", "in": "query", "description": "The default source.", "schema": {"type": "string"}}
+_GETTING = {"parameters": [*Getting.documented(), _DEFAULT]}
+_DELETING = {"parameters": [*Putting.documented(), _DEFAULT]}
 _PUTTING = {**_DELETING, "requestBody": {"content": {media_type: {} for media_type in QUADS}}}
 
 
@@ -63,8 +67,8 @@ def _graph(request: Request, given: Given) -> Term | None:
     return names[0] if names else None
 
 
-def _absent(graph: Term, version: int) -> Refused:
-    return Refused(404, f"There is no graph {graph} at version {version}.")
+def _absent(graph: Term, version: int, status: int = 404) -> Refused:
+    return Refused(status, f"There is no graph {graph} at version {version}.")
 
 
 @router.get("/store", summary="Read a graph, or all of them", openapi_extra=_GETTING)
@@ -106,7 +110,7 @@ def _version_at(served: Served, date: str) -> int:
         return 0
 
 
-@router.get("/export", openapi_extra=_GETTING)
+@router.get("/export", openapi_extra={"parameters": Getting.documented()})
 def export(request: Request) -> Response:
     """As `quadlog export`: quads keep their graphs' names, and a graph that is absent is empty."""
     served, parameters = served_by(request), Getting.read(in_url(request))
@@ -118,66 +122,92 @@ def export(request: Request) -> Response:
     return file_response(file, media_type, {**etag(view.version), "Vary": "Accept"})
 
 
-@router.put("/store", summary="Make a graph equal to a document", responses=WRITTEN, openapi_extra=_PUTTING)
+@router.put("/store", summary="Replace a graph, or the dataset", responses=WRITTEN, openapi_extra=_PUTTING)
 @router.post("/store", summary="Add a document, or apply an RDF Patch", responses=WRITTEN, openapi_extra=_PUTTING)
 @router.patch("/store", summary="Apply an RDF Patch", responses=WRITTEN, openapi_extra=_DELETING)
 @router.api_route("/store/{path:path}", methods=["PUT", "POST"], include_in_schema=False)
 async def put(request: Request) -> Response:
-    """Posted with no graph, a document that names graphs goes into those, and one that does not into a new one."""
-    served, given = served_by(request), in_url(request)
-    parameters, graph = Putting.read(given), _graph(request, given)
-    if graph is None and request.method == "PUT":
-        raise InvalidRequest("Name the graph to replace, with ?graph=IRI or ?default.")
-    options = parameters.options(request, served.prefixes)
+    """With no graph, a dataset goes into the graphs that it names, and another document is posted into a new one."""
+    served, (parameters, graph) = served_by(request), _write_request(request)
+    options = parameters.options(request, served.prefixes, graph)
     base = parameters.base or (graph[1:-1] if graph and graph != DEFAULT else _location(request))
     document = await document_of(request, base)
-    body, is_new = document.body, False
+    body, is_minted = document.body, False
     if isinstance(body, Patch):
-        if graph is not None:
-            raise InvalidRequest("An RDF Patch names its own graphs. Send it to /store, with no graph.")
+        if graph is not None or request.method == "PUT":
+            raise InvalidRequest("An RDF Patch names its own graphs. POST it to /store, with no graph.")
     elif request.method == "PATCH":
         raise Refused(415, "PATCH takes an RDF Patch, as application/rdf-patch.")
     elif graph is not None:
         if others := document.graphs - {graph}:
             raise InvalidRequest(f"The document has quads of {min(others)}. To load those, POST it with no graph.")
-        is_new = not await _exists(request, graph)
         body = _into(body, graph, replace=request.method == "PUT")
-    elif not document.graphs:
+    elif request.method == "PUT":
+        _check_dataset_is_meant(request, document)
+        body = body.model_copy(update={"replace": True, "scope": "dataset"})
+    elif not document.is_dataset:
         # Named after the event, so that sending that again gives the same Location.
         options["id"] = key = options.get("id") or str(uuid.uuid4())
-        graph, is_new = iri(f"{_location(request).rstrip('/')}/{uuid.uuid5(uuid.NAMESPACE_URL, key)}"), True
+        graph, is_minted = iri(f"{_location(request).rstrip('/')}/{uuid.uuid5(uuid.NAMESPACE_URL, key)}"), True
         body = _into(body, graph, replace=False)
-    receipt = await served.write(building.event(body, options), parameters.dry_run)
-    is_new = is_new and not receipt.dry_run and receipt.status is not Status.REJECTED
+    receipt = await _write(served, building.event(body, options), parameters.dry_run)
+    if graph is None or receipt.dry_run or receipt.status is Status.REJECTED:
+        return receipt_response(receipt)
+    is_new = is_minted or await _has_created(served, receipt, graph)
     response = receipt_response(receipt, 201 if is_new else 200)
-    if is_new and graph and graph.startswith(f"<{_location(request)}") and graph.isascii():
+    if is_new and graph.startswith(f"<{_location(request)}") and graph.isascii():
         response.headers["Location"] = graph[1:-1]
     return response
+
+
+@router.delete("/store", summary="Drop a graph", responses=WRITTEN, openapi_extra=_DELETING)
+@router.delete("/store/{path:path}", include_in_schema=False)
+async def delete(request: Request) -> Response:
+    served, (parameters, graph) = served_by(request), _write_request(request)
+    if graph is None:
+        raise InvalidRequest("Name the graph to drop, with ?graph=IRI or ?default.")
+    options = parameters.options(request, served.prefixes, graph)
+    unmet = 412 if options.keys() & {"if_exists", "if_absent", "unless_versions"} else 404
+    options.setdefault("if_exists", graph[1:-1])
+    body = Update(text="DROP DEFAULT" if graph == DEFAULT else f"DROP GRAPH {writable(graph)}")
+    return receipt_response(await _write(served, building.event(body, options), parameters.dry_run, unmet), unmet=unmet)
+
+
+def _write_request(request: Request) -> tuple[Putting, Term | None]:
+    caller_of(request.scope).check_may_write()  # The guard lets any reader POST to /sparql.
+    given = in_url(request)
+    refuse_writing_the_past(request, given)
+    return Putting.read(given), _graph(request, given)
+
+
+async def _has_created(served: Served, receipt: Receipt, graph: Term) -> bool:
+    """Asked of the version just before the event, so that of several writers only one is told so."""
+    try:
+        return not await asyncio.to_thread(served.has_graph, graph, receipt.version - 1)
+    except Error:  # The write stands, and an error would say that it does not.
+        return False
 
 
 def _into(load: Load, graph: Term, *, replace: bool) -> Load:
     return load.model_copy(update={"graph": writable(graph)[1:-1], "replace": replace})
 
 
-async def _exists(request: Request, graph: Term) -> bool:
-    served = served_by(request)
-    exists = await asyncio.to_thread(served.has_graph, graph, served.version)
-    if request.headers.get("if-none-match" if exists else "if-match") == "*":
-        raise Refused(412, f"The graph {graph} {'exists already' if exists else 'does not exist'}.")
-    return exists
+def _check_dataset_is_meant(request: Request, document: Document) -> None:
+    """Leaving out or misspelling `graph` must not cost all the other graphs."""
+    advice = "Name the graph to replace, with ?graph=IRI or ?default."
+    if stray := Putting.unknown(in_url(request)):
+        raise InvalidRequest(f"There is no parameter {min(stray)[:200]!r}. {advice}")
+    if not document.is_dataset:
+        raise InvalidRequest(f"{advice} To replace the whole dataset, send application/trig or application/n-quads.")
 
 
-@router.delete("/store", summary="Drop a graph", responses=WRITTEN, openapi_extra=_DELETING)
-@router.delete("/store/{path:path}", include_in_schema=False)
-async def delete(request: Request) -> Response:
-    served, given = served_by(request), in_url(request)
-    parameters, graph = Putting.read(given), _graph(request, given)
-    if graph is None:
-        raise InvalidRequest("Name the graph to drop, with ?graph=IRI or ?default.")
-    body: Body = Update(text="DROP DEFAULT" if graph == DEFAULT else f"DROP GRAPH {writable(graph)}")
-    event = building.event(body, parameters.options(request, served.prefixes))
-    if not await _exists(request, graph):
-        if first := await asyncio.to_thread(served.receipt, event.id):
-            return receipt_response(first)
-        raise _absent(graph, served.version)
-    return receipt_response(await served.write(event, parameters.dry_run))
+async def _write(served: Served, event: Event, dry_run: bool, unmet: int = 412) -> Receipt:
+    """The projector decides the conditions. One that the newest version fails already is spared a rejected version."""
+    for name, wanted in ((event.if_exists, True), (event.if_absent, False)):
+        if name is None or await asyncio.to_thread(served.has_graph, f"<{name}>", served.version) == wanted:
+            continue
+        if first := await asyncio.to_thread(served.receipt, event.id):  # This also makes a replica catch up.
+            return first
+        if await asyncio.to_thread(served.has_graph, f"<{name}>", newest := served.version) != wanted:
+            raise _absent(f"<{name}>", newest, unmet) if wanted else Refused(412, f"The graph <{name}> exists already.")
+    return await served.write(event, dry_run)

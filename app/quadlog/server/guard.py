@@ -14,6 +14,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from quadlog.remote.wire import Refused, is_loopback
+from quadlog.server.headers import combined
 from quadlog.server.responses import error_response
 from quadlog.server.settings import Grant, ServerSettings, fingerprint
 from quadlog_projector.logs import logger
@@ -26,6 +27,9 @@ _ANYONE, _NOBODY = Grant(None, True), Grant(None, False)
 _STOPPED = Unavailable("The server stopped before it could answer.")
 _UNDECIDED = OutcomeUnknown(f"{_STOPPED} If this was a write, it may yet take effect.")
 
+# A line each, as Java's clients read only the first challenge of a line.
+_BEARER = b"www-authenticate", b'Bearer realm="quadlog"'
+_BASIC = b"www-authenticate", b'Basic realm="quadlog", charset="UTF-8"'
 _HEADERS = [(b"x-content-type-options", b"nosniff"), (b"cache-control", b"no-store")]
 _DATA_HEADERS = [*_HEADERS, (b"content-security-policy", b"default-src 'none'; frame-ancestors 'none'")]
 _CONSOLE_HEADERS = [
@@ -77,6 +81,10 @@ class Guard:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 message["headers"] = [*message["headers"], *(_CONSOLE_HEADERS if is_console else _DATA_HEADERS)]
+                if status == 401:
+                    # Offered Basic, a browser would cover the console's sign-in form with a dialog of its own.
+                    is_script = any(name == b"x-requested-with" for name, _ in scope["headers"])
+                    message["headers"] += [_BEARER] if is_script else [_BEARER, _BASIC]
             await send(message)
 
         try:
@@ -99,7 +107,8 @@ class Guard:
             self._observe(scope, status, time.perf_counter() - began)
 
     def _admit(self, scope: Scope, is_console: bool) -> None:
-        headers: dict[bytes, bytes] = dict(scope["headers"])
+        headers = combined(scope["headers"])
+        scope["headers"] = list(headers.items())
         host = headers.get(b"host", b"").decode("latin-1").lower()
         self._check_host(host)
         is_reading = scope["method"] in ("GET", "HEAD")
@@ -127,7 +136,10 @@ class Guard:
         if not self._tokens:
             return _ANYONE
         if authorization is None:
-            raise Refused(401, "This server needs a token. Send it as `Authorization: Bearer`, or set QUADLOG_TOKEN.")
+            raise Refused(
+                401,
+                "This server needs a token. Send it as Bearer or as a password, or set QUADLOG_TOKEN.",
+            )
         scheme, _, secret = authorization.partition(b" ")
         if scheme.lower() == b"basic":  # Many RDF tools know no other scheme. The token is the password.
             with suppress(ValueError):

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from quadlog.remote.wire import Info, Refused
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
-from quadlog.server.parameters import Writing, graph_named, in_url_or_form
+from quadlog.server.parameters import Writing, graph_named, in_url_or_form, with_headers
 from quadlog.server.responses import JSON, WRITTEN, abridged, receipt_response
 from quadlog.server.served import Served, served_by
 from quadlog_eventlog.codec import describe
@@ -195,9 +195,15 @@ async def events(request: Request, dry_run: bool = False) -> Response:
     """Write any event, in the JSON of the updates log."""
     if essence(request.headers.get("content-type", "")) not in (EVENT_MEDIA_TYPE, JSON):
         raise Refused(415, f"Send an event as {EVENT_MEDIA_TYPE}.")
-    served, user = served_by(request), caller_of(request.scope).grant.name
+    served = served_by(request)
     event = await asyncio.to_thread(_checked, served, await request.body())
-    return receipt_response(await served.write(event.model_copy(update={"user": user}) if user else event, dry_run))
+    own = {name: value for name in event.model_fields_set if (value := getattr(event, name)) is not None}
+    if (fields := with_headers(dict(own), request)) != own:
+        try:
+            event = Event(**fields)
+        except ValidationError as error:
+            raise InvalidRequest(f"{describe(error)}.") from None
+    return receipt_response(await served.write(event, dry_run))
 
 
 def _checked(served: Served, text: bytes) -> Event:

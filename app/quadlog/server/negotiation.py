@@ -14,7 +14,7 @@ SOLUTIONS: Offers = {
     "text/tab-separated-values": ("tsv",),
     "text/csv": ("csv",),
 }
-_DATASET_ONLY: Offers = {
+DATASET_ONLY: Offers = {
     "application/n-quads": ("nquads", "nq", "text/x-nquads"),
     "application/trig": ("trig", "application/x-trig"),
 }
@@ -23,9 +23,9 @@ TRIPLES: Offers = {
     "application/n-triples": ("ntriples", "nt", "text/plain"),
     "application/rdf+xml": ("rdfxml", "rdf", "xml", "application/xml", "text/xml"),
     "application/ld+json": ("jsonld", "json-ld", "json", "application/json"),
-    **_DATASET_ONLY,
+    **DATASET_ONLY,
 }
-QUADS: Offers = {**_DATASET_ONLY, **TRIPLES}
+QUADS: Offers = {**DATASET_ONLY, **TRIPLES}
 
 
 def essence(content_type: str) -> str:
@@ -37,6 +37,12 @@ def with_charset(media_type: str) -> str:
 
 
 def choose(offers: Offers, accept: str, formats: Iterable[str] = ()) -> str:
+    if best := preferred(offers, accept, formats):
+        return best
+    raise Refused(406, f"This answer cannot be given in a format that you accept. It comes as {', '.join(offers)}.")
+
+
+def preferred(offers: Offers, accept: str, formats: Iterable[str] = ()) -> str | None:
     """A format that is named in the request's parameters wins over its Accept header."""
     for name in formats:
         for media_type, others in offers.items():
@@ -44,9 +50,7 @@ def choose(offers: Offers, accept: str, formats: Iterable[str] = ()) -> str:
                 return media_type
     ranges = _ranges(accept or "*/*")
     best = max(offers, key=lambda media_type: _rank(media_type, offers[media_type], ranges))
-    if _rank(best, offers[best], ranges)[0] <= 0:
-        raise Refused(406, f"This answer cannot be given in a format that you accept. It comes as {', '.join(offers)}.")
-    return best
+    return best if _rank(best, offers[best], ranges)[0] > 0 else None
 
 
 def _ranges(accept: str) -> dict[str, float]:

@@ -1,7 +1,6 @@
 """Request parameters. Standard protocols take them in the URL or in a form, beside others that tools add."""
 
 import asyncio
-import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import cache
@@ -11,11 +10,13 @@ from urllib.parse import parse_qs
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.requests import Request
 
+from quadlog.remote.wire import Refused
+from quadlog.server.conditions import conditions_of
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
 from quadlog_eventlog.codec import describe
 from quadlog_producers.building import EventOptions
-from quadlog_producers.values import as_graph
+from quadlog_producers.values import as_graph, as_iri
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.sparql.naming import read_graph, read_term
 from quadlog_schemas.terms import Node, Term, to_node
@@ -26,7 +27,6 @@ SMALL = 8192
 
 Given: TypeAlias = dict[str, list[str]]
 
-_VERSION_TAG = re.compile(r'(?:W/)?"?([0-9]{1,18})"?')
 _FIELDS = 2000
 
 
@@ -38,8 +38,20 @@ def _decoded(form: bytes) -> Given:
 
 
 def in_url(request: Request) -> Given:
-    text = request.scope["query_string"]
-    return _decoded(text) if text else {}
+    if (given := request.scope.get("quadlog.given")) is None:
+        text = request.scope["query_string"]
+        given = request.scope["quadlog.given"] = _decoded(text) if text else {}
+    return {name: list(values) for name, values in given.items()}
+
+
+async def body_of(request: Request) -> bytes:
+    """Refuses a request whose body would pass for an empty one, or a part for the whole."""
+    headers = request.headers
+    if "content-length" not in headers and "transfer-encoding" not in headers:
+        raise Refused(411, "The request has no body. Send one with Content-Length, which may be 0, or in chunks.")
+    if "content-range" in headers:
+        raise InvalidRequest("The request has Content-Range, but a write cannot be sent in parts. Send it whole.")
+    return await request.body()
 
 
 async def in_url_or_form(request: Request) -> Given:
@@ -92,6 +104,10 @@ class Parameters(BaseModel):
             raise InvalidRequest(f"{describe(error)}.") from None
 
     @classmethod
+    def unknown(cls, given: Given) -> set[str]:
+        return given.keys() - _names(cls).keys()
+
+    @classmethod
     def documented(cls) -> list[dict[str, Any]]:
         """As OpenAPI's parameter objects."""
         schema = cls.model_json_schema()
@@ -115,7 +131,7 @@ def _names(model: type[Parameters]) -> dict[str, bool]:
 
 class Viewing(Parameters):
     at: str | None = None
-    """A version's number, time or name."""
+    """A version's number, time or name. The paths /at/VERSION/sparql and /at/VERSION/store give it too."""
     sources: tuple[str, ...] = ()
     """Trust only these sources. `{}` is none at all."""
     tripleset: str | None = None
@@ -153,21 +169,21 @@ class Writing(Parameters):
     dry_run: bool = False
     """Give the receipt that the event would get, and log nothing."""
 
-    def options(self, request: Request, prefixes: Mapping[str, str]) -> EventOptions:
+    def options(self, request: Request, prefixes: Mapping[str, str], graph: Term | None = None) -> EventOptions:
         options = {name: getattr(self, name) for name in self.model_fields_set & EventOptions.__annotations__.keys()}
         for option in options.keys() & {"tripleset", "if_exists", "if_absent"}:
-            options[option] = graph_named(options[option], prefixes)
-        if key := request.headers.get("idempotency-key"):
-            _agree(options, "id", key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key, "Idempotency-Key")
-        if (tag := request.headers.get("if-match", "*")) != "*":
-            if not (found := _VERSION_TAG.fullmatch(tag)):
-                raise InvalidRequest('If-Match takes one version, as the ETag gives it: "12".')
-            _agree(options, "if_version", int(found[1]), "If-Match")
-        if name := caller_of(request.scope).grant.name:
-            options["user"] = name
-        return cast(EventOptions, options)
+            options[option] = as_iri(graph_named(options[option], prefixes))
+        return cast(EventOptions, with_headers(options, request, graph))
 
 
-def _agree(options: dict[str, Any], name: str, value: object, header: str) -> None:
-    if options.setdefault(name, value) != value:
-        raise InvalidRequest(f"The header {header} and the parameter {name} differ. Give one of them.")
+def with_headers(options: dict[str, Any], request: Request, graph: Term | None = None) -> dict[str, Any]:
+    """An event's options, with what the request's headers and token add to them."""
+    said = conditions_of(request, graph)
+    if key := request.headers.get("idempotency-key"):
+        said.append(("Idempotency-Key", "id", key[1:-1] if len(key) > 2 and key[0] == key[-1] == '"' else key))
+    for header, name, value in said:
+        if options.setdefault(name, value) != value:
+            raise InvalidRequest(f"The header {header} and the parameter {name} differ. Give one of them.")
+    if user := caller_of(request.scope).grant.name:
+        options["user"] = user
+    return options

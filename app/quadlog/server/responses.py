@@ -5,37 +5,34 @@ from collections.abc import Awaitable, Callable, Iterator
 from itertools import islice
 from typing import IO, Any
 
-from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from quadlog.remote.wire import PROBLEM_MEDIA_TYPE, Problem
 from quadlog_schemas.errors import Error, Rejected
+from quadlog_schemas.events import UNMET
 from quadlog_schemas.records import ChangeRecord, Quads, Receipt, Status
 
 JSON = "application/json"
 WRITTEN: dict[int | str, dict[str, Any]] = {
     200: {"model": Receipt, "description": "The event was applied, whole or in part, and can be read."},
     409: {"model": Receipt, "description": "The event was rejected."},
+    412: {"description": "A condition on a graph, or If-None-Match, is not met."},
 }
 """For OpenAPI."""
 
 _CHUNK = 1 << 18
-_ADVICE = {401: {"WWW-Authenticate": 'Bearer realm="quadlog"'}, 503: {"Retry-After": "1"}}
+_ADVICE = {503: {"Retry-After": "1"}}
 
 
 def etag(version: int) -> dict[str, str]:
     return {"ETag": f'"{version}"'}
 
 
-def is_unchanged(request: Request, version: int) -> bool:
-    tags = request.headers.get("if-none-match", "").split(",")
-    return request.method in ("GET", "HEAD") and f'"{version}"' in (tag.strip().removeprefix("W/") for tag in tags)
-
-
-def receipt_response(receipt: Receipt, status: int = 200) -> Response:
+def receipt_response(receipt: Receipt, status: int = 200, *, unmet: int = 412) -> Response:
     body = receipt.__pydantic_serializer__.to_json(receipt)
-    status = 409 if receipt.status is Status.REJECTED else status
+    if receipt.status is Status.REJECTED:
+        status = unmet if (receipt.reason or "").startswith(UNMET) else 409
     return Response(body, status, None if receipt.dry_run else etag(receipt.version), JSON)
 
 

@@ -15,6 +15,7 @@ from quadlog.engine import Engine
 from quadlog.loops import LoopThread
 from quadlog.remote.notice import Notice, posted
 from quadlog.server.app import create_app
+from quadlog.server.protocol import Http11
 from quadlog.server.served import Served
 from quadlog.server.settings import ServerSettings
 from quadlog.services import Service
@@ -90,7 +91,7 @@ class Server:
             logging.getLogger("uvicorn.error").addFilter(_is_news)
             config = uvicorn.Config(
                 create_app(served, token),
-                http="httptools",
+                http=Http11,
                 ws="none",
                 lifespan="off",
                 log_config=None,

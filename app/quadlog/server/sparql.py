@@ -12,11 +12,23 @@ from starlette.responses import Response
 from starlette.types import Send
 
 from quadlog.remote.wire import CUT_SHORT, Problem, Refused
+from quadlog.server.conditions import is_unchanged
 from quadlog.server.description import description
+from quadlog.server.endpoint import refuse_writing_the_past, wants_dataset
 from quadlog.server.guard import caller_of
 from quadlog.server.jobs import Job, Piece
 from quadlog.server.negotiation import SOLUTIONS, TRIPLES, essence, with_charset
-from quadlog.server.parameters import FORM, SMALL, Given, Viewing, Writing, in_url, in_url_or_form, variables_in
+from quadlog.server.parameters import (
+    FORM,
+    SMALL,
+    Given,
+    Viewing,
+    Writing,
+    body_of,
+    in_url,
+    in_url_or_form,
+    variables_in,
+)
 from quadlog.server.pool import Pool
 from quadlog.server.responses import (
     JSON,
@@ -24,7 +36,6 @@ from quadlog.server.responses import (
     WhileConnected,
     abridged,
     etag,
-    is_unchanged,
     receipt_response,
     send_part,
     start,
@@ -100,7 +111,7 @@ async def sparql(request: Request) -> Response:
         return receipt_response(await served_by(request).write(event, parameters.dry_run))
     if "query" in given:
         return await _query(request, given, of_history=False)
-    return description(request, _endpoint(request))
+    return await _description(request, given, of_history=False)
 
 
 @router.get("/history/sparql", summary="Query the provenance", responses=_RESULTS, openapi_extra=_documented(Querying))
@@ -116,7 +127,9 @@ async def history_sparql(request: Request) -> Response:
         raise Refused(403, "The provenance graph cannot be written to. Send updates to /sparql.")
     if "query" in given:
         return await _query(request, given, of_history=True)
-    return description(request, _endpoint(request), of_history=True)
+    if wants_dataset(request):
+        raise Refused(406, "The provenance graph is read with queries. To get all of it, send a CONSTRUCT.")
+    return await _description(request, given, of_history=True)
 
 
 @router.post(
@@ -152,7 +165,7 @@ async def _operation(request: Request) -> Given:
     given = await in_url_or_form(request)
     if media_type != FORM:
         try:
-            given.setdefault(_DIRECT[media_type], []).append((await request.body()).decode())
+            given.setdefault(_DIRECT[media_type], []).append((await body_of(request)).decode())
         except UnicodeDecodeError as error:
             raise InvalidRequest(f"The request is not UTF-8: {error}.") from None
     if ("query" in given) == ("update" in given):
@@ -160,13 +173,26 @@ async def _operation(request: Request) -> Given:
     return given
 
 
-def _endpoint(request: Request) -> str:
-    path = "/history/sparql" if request.scope["path"].startswith("/history") else "/sparql"
+async def _description(request: Request, given: Given, *, of_history: bool) -> Response:
+    """Only for a request that asks for nothing else, or its client would take the description for the answer."""
+    if stray := Viewing.unknown(given) - {"inferred"}:
+        raise InvalidRequest(f"The request has the parameter {min(stray)[:200]!r}, but no `query`.")
+    if request.headers.get("content-length", "0") != "0" or "transfer-encoding" in request.headers:
+        raise InvalidRequest("The body of a GET is not read. Use POST, or the parameter `query`.")
+    if at := Viewing.read(given).at:
+        await asyncio.to_thread(served_by(request).resolve, at)
+    endpoint = _endpoint(request, request.scope.get("quadlog.pinned"))
+    return description(request, endpoint, of_history=of_history, takes_updates=not (of_history or at))
+
+
+def _endpoint(request: Request, path: str | None = None) -> str:
+    path = path or ("/history/sparql" if request.scope["path"].startswith("/history") else "/sparql")
     return f"{request.scope['scheme']}://{request.headers['host']}{path}"
 
 
 async def _event(request: Request, parameters: Updating, given: Given) -> Event:
     caller_of(request.scope).check_may_write()
+    refuse_writing_the_past(request, given)
     served = served_by(request)
     head = served.engine.head
 

@@ -4,11 +4,12 @@ import asyncio
 from typing import NamedTuple
 
 import pyoxigraph as ox
+from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 
 from quadlog.remote.wire import Refused
 from quadlog.server.negotiation import essence
-from quadlog.server.parameters import FORM
+from quadlog.server.parameters import FORM, body_of
 from quadlog.server.served import served_by
 from quadlog_producers import building
 from quadlog_schemas.documents.formats import Format, named_format
@@ -21,6 +22,7 @@ from quadlog_schemas.vocabulary import DEFAULT
 _GROWTH = 8
 """Decompressed, and as N-Quads, the documents of a request may be this many times the size limit of a request."""
 _WITHOUT_GRAPHS = (Format.TURTLE, Format.N_TRIPLES, Format.RDF_XML)
+_FOR_DATASETS = {Format.TRIG, Format.N_QUADS}
 
 
 class _Upload(NamedTuple):
@@ -33,19 +35,25 @@ class Document(NamedTuple):
     body: Load | Patch
     graphs: set[Term]
     """The graphs that the document itself names."""
+    is_dataset: bool = False
+    """Whether it names a graph, or is declared to be in a syntax that is only for datasets."""
 
 
 async def document_of(request: Request, base: str) -> Document:
     """The request's document, or the files of a multipart form as one."""
     served, content_type = served_by(request), request.headers.get("content-type", "")
     if essence(content_type) == "multipart/form-data":
+        # The parser would pass over a last file that breaks off.
+        boundary = parse_options_header(content_type)[1].get(b"boundary", b"")
+        if b"--%s--" % boundary not in await body_of(request):
+            raise InvalidRequest("The form breaks off before its closing boundary. Send it whole.")
         async with request.form() as form:
             files = [part for _, part in form.multi_items() if not isinstance(part, str)]
             uploads = [_Upload(await file.read(), _declared(file.content_type or "")) for file in files]
         if not uploads:
             raise InvalidRequest("The form holds no file.")
     else:
-        uploads = [_Upload(await request.body(), _declared(content_type))]
+        uploads = [_Upload(await body_of(request), _declared(content_type))]
     room = min(served.limits.request_bytes, _GROWTH * served.settings.request_bytes)
     return await asyncio.to_thread(_read, uploads, served.limits, room, base)
 
@@ -75,7 +83,8 @@ def _read(uploads: list[_Upload], limits: Limits, room: int, base: str) -> Docum
             graphs |= {quad[3] for quad in _quads(body.quads)} - {DEFAULT}
         loads.append(body)
         room = max(room - len(body.quads), 1)
-    return Document(loads[0] if len(loads) == 1 else _merged(loads), graphs)
+    declared = {named_format(content_type) if content_type else None for _, content_type in uploads}
+    return Document(loads[0] if len(loads) == 1 else _merged(loads), graphs, bool(graphs) or declared <= _FOR_DATASETS)
 
 
 def _quads(text: str) -> list[Quad]:

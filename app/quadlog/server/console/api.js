@@ -20,6 +20,7 @@ export class Problem extends Error {
 /** A rejected event's receipt is an answer, and not thrown. */
 export async function request(path, parameters, { method = "GET", headers = {}, signal } = {}) {
   const form = new URLSearchParams(present(parameters));
+  headers = { ...headers, "X-Requested-With": "console" };
   if (hasToken()) headers = { ...headers, Authorization: `Bearer ${sessionStorage.getItem(TOKEN)}` };
   let response;
   try {
