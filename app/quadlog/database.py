@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import IO, Any, Self, Unpack
 
@@ -10,6 +10,7 @@ import pyoxigraph as ox
 from pydantic import ValidationError
 
 from quadlog import replaying
+from quadlog.answers import at_once, lazily, when_few
 from quadlog.engine import Engine
 from quadlog.folder import Folder
 from quadlog.past import Past
@@ -23,11 +24,10 @@ from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.values import Graph, as_graph, as_parameters, one_or_more
 from quadlog_projector import digests
-from quadlog_projector.history.evaluating import Results, UnreadableStore, needs_no_options, read_query
+from quadlog_projector.history.evaluating import Results, needs_no_options, read_query
 from quadlog_projector.history.reader import View
 from quadlog_projector.state.decider import rehearse
 from quadlog_projector.state.loading import as_difference
-from quadlog_projector.state.store import store_fault
 from quadlog_schemas.documents import rdf_format, write_document
 from quadlog_schemas.errors import InvalidRequest, Rejected
 from quadlog_schemas.events import Event, Load, Settings
@@ -44,16 +44,16 @@ Sources = Iterable[Graph] | Graph
 
 
 class Database(Recalling):
-    """Made by `quadlog.open`. Threads may share it, but each must finish the query results that it starts."""
+    """Made by `quadlog.open`. Threads may share it and its results, but a forked process may use neither."""
 
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._past = Past(engine)
         self.history = History(engine)
         self._bare: dict[str, tuple[object, object, str]] = {}
-        """Queries that Oxigraph can take as they are, each with the prefixes and limits under which it was read.
+        """Small queries that Oxigraph can take as they are, with the prefixes and limits that each was read under.
 
-        A selective query takes Oxigraph less time than it takes to choose a store for it.
+        A selective query takes Oxigraph less time than it takes to choose a store and a thread for it.
         """
 
     def __enter__(self) -> Self:
@@ -66,7 +66,7 @@ class Database(Recalling):
         self._engine.close(finish_history=True)
 
     def __repr__(self) -> str:
-        return f"<quadlog.Database {self._engine.folder.name!r} at version {self._engine.head.version}>"
+        return f"<quadlog.Database {self._engine.folder.name!r} at version {self._engine.states.version}>"
 
     @property
     def version(self) -> int:
@@ -147,18 +147,19 @@ class Database(Recalling):
         is_bare = inferred and options.count(None) == len(options)
         known = self._bare.get(sparql) if is_bare and type(sparql) is str else None
         if known and known[0] is head.prefixes and known[1] is head.limits:
-            with suppress(OSError, RuntimeError, SyntaxError):  # The longer way says what is wrong.
-                return state.store.query(known[2])
+            if (results := at_once(partial(state.store.query, known[2]))) is not None:
+                return results
+            self._bare.pop(sparql, None)
         query = read_query(sparql, base, tuple(head.prefixes.items()), as_parameters(parameters), head.limits)
+        query, view = with_dataset(query, default_graphs, named_graphs), self._view(at, sources, tripleset, inferred)
+        stores = Stores(
+            state.store.reading, self._past.store_for, self._past.reader, partial(lazily, store=state.folder)
+        )
+        results = answer(query, view, stores, pinned=at is not None, plain=head.mode is Mode.PLAIN)[0]
         if is_bare and needs_no_options(query):
             self._bare = {} if len(self._bare) > _BARE_QUERIES else self._bare
-            self._bare[sparql] = head.prefixes, head.limits, query.clause.text
-        query, view = with_dataset(query, default_graphs, named_graphs), self._view(at, sources, tripleset, inferred)
-        stores = Stores(state.store.reading, self._past.store_for, self._past.reader)
-        try:
-            return answer(query, view, stores, pinned=at is not None, plain=head.mode is Mode.PLAIN)[0]
-        except UnreadableStore as error:
-            raise store_fault(state.folder, error) from error
+            when_few(results, partial(self._bare.__setitem__, sparql, (head.prefixes, head.limits, query.clause.text)))
+        return results
 
     def _view(self, at: At | None, sources: Sources | None, tripleset: Graph | None, inferred: bool) -> View:
         trusted = None
@@ -208,6 +209,7 @@ class Database(Recalling):
         with self._past.reader(view.version) as reader:
             for page in reader.scan(view, None if graph is None else as_graph(graph)):
                 yield [quad for quad, _ in page]
+                self._engine.check_process()
 
     @prefixed()
     def changes(self, since: At = 0, follow: bool = False, **filters: Unpack[Filters]) -> Iterator[ChangeRecord]:

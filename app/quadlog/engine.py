@@ -1,12 +1,14 @@
 """The composition root of a local database: its log and workers, on threads behind a blocking face."""
 
 import atexit
+import os
 import shutil
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, suppress
 from typing import TypeVar
 
+from quadlog import forks
 from quadlog.folder import Folder
 from quadlog.loops import LoopThread
 from quadlog.services import HistoryService, Service, StateService
@@ -63,11 +65,13 @@ class Engine:
         timeout: float | None,
         wait: float,
     ) -> None:
+        forks.check_may_open()
         self.folder = folder
         self.timeout = timeout
         self.log_settings = log_settings
         self._history: HistoryService | None = None
         self._history_seen = -1
+        self._process = os.getpid()
         self._stack = ExitStack()
         try:
             self._start(log, settings, log_settings, may_lead, wait)
@@ -130,8 +134,12 @@ class Engine:
         self.states.check()
         return self.states.state
 
+    def check_process(self) -> None:
+        forks.check_process(self._process)
+
     @property
     def head(self) -> Head:
+        self.check_process()
         return self.states.state.published
 
     def submit(self, events: Sequence[Event]) -> list[Receipt]:
@@ -193,6 +201,9 @@ class Engine:
         self._stack.callback(callback)
 
     def close(self, *, finish_history: bool = False) -> None:
+        if os.getpid() != self._process:
+            forks.abandon(self)
+            return
         atexit.unregister(self.close)
         try:
             if finish_history and self._history and not self._history.task.done():

@@ -1,12 +1,15 @@
 """An event loop on a thread of its own, so that blocking callers can use the asyncio workers."""
 
 import asyncio
+import os
 import threading
 from collections.abc import AsyncGenerator, Coroutine, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, suppress
 from typing import Any, TypeVar
 
+from quadlog.forks import check_process
+from quadlog_eventlog.threads import Threads
 from quadlog_schemas.errors import Unavailable
 
 T = TypeVar("T")
@@ -15,6 +18,8 @@ T = TypeVar("T")
 class LoopThread:
     def __init__(self, name: str) -> None:
         self.loop = asyncio.new_event_loop()
+        self.loop.set_default_executor(Threads(thread_name_prefix=name))
+        self._process = os.getpid()
         self._closed = False
         self._thread = threading.Thread(target=self._serve, name=name, daemon=True)
         self._thread.start()
@@ -28,10 +33,14 @@ class LoopThread:
         self.loop.run_until_complete(self.loop.shutdown_asyncgens())
         self.loop.close()
 
-    def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
-        if self._closed:
+    def _admit(self, coroutine: Coroutine[Any, Any, Any]) -> None:
+        if self._closed or self._process != os.getpid():
             coroutine.close()
+            check_process(self._process)
             raise Unavailable("The database is closed.")
+
+    def run(self, coroutine: Coroutine[Any, Any, T]) -> T:
+        self._admit(coroutine)
         future = asyncio.run_coroutine_threadsafe(coroutine, self.loop)
         try:
             return future.result()
@@ -43,9 +52,7 @@ class LoopThread:
 
     async def call(self, coroutine: Coroutine[Any, Any, T]) -> T:
         """As `run`, for a caller on another loop."""
-        if self._closed:
-            coroutine.close()
-            raise Unavailable("The database is closed.")
+        self._admit(coroutine)
         return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(coroutine, self.loop))
 
     def iterate(self, generator: AsyncGenerator[T, None]) -> Iterator[T]:
@@ -63,7 +70,7 @@ class LoopThread:
                 yield item[0]
         finally:
             # Not waited for: the collector may run this on any thread, the loop's own included.
-            if not self._closed:
+            if not self._closed and self._process == os.getpid():
                 asyncio.run_coroutine_threadsafe(close(), self.loop)
 
     def close(self) -> None:

@@ -8,12 +8,15 @@ from typing import IO, Any
 
 import pyoxigraph as ox
 
+from quadlog.answers import lazily, lazy_quads
 from quadlog.engine import Engine
+from quadlog.results import query_errors
 from quadlog_producers.values import as_parameters
 from quadlog_projector.history.evaluating import Results, read_query
 from quadlog_projector.history.provenance_store import ProvenanceStore
 from quadlog_projector.history.reader import Reader
 from quadlog_schemas.documents import rdf_format
+from quadlog_schemas.documents.writing import write_nodes
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES, PREFIXES
 
 
@@ -33,14 +36,15 @@ class History:
 
     @contextmanager
     def _opened(self) -> Iterator[tuple[ProvenanceStore, int]]:
-        engine, head = self._engine, self._engine.state.published
+        engine, folder, head = self._engine, self._engine.folder, self._engine.state.published
         engine.await_history(head.version)
         with self._lock:
-            if self._store is None:
-                folder = engine.folder
-                self._store = ProvenanceStore(
-                    Reader(folder.history), head.mode, folder.provenance, folder.scratch / "provenance"
-                )
+            with query_errors(folder.provenance):
+                if self._store is None:
+                    self._store = ProvenanceStore(
+                        Reader(folder.history), head.mode, folder.provenance, folder.scratch / "provenance"
+                    )
+                self._store.catch_up(head.version)
             yield self._store, head.version
 
     def query(self, sparql: str, *, parameters: Mapping[str, Any] | None = None, base: str | None = None) -> Results:
@@ -50,14 +54,14 @@ class History:
             sparql, base, tuple((head.prefixes | HISTORY_PREFIXES).items()), as_parameters(parameters), head.limits
         )
         with self._opened() as (store, version):
-            return store.query(query, version)
+            return lazily(lambda: store.query(query, version), self._engine.folder.provenance)
 
     def export(self) -> Iterator[ox.Quad]:
         with self._opened() as (store, version):
-            return store.export(version)
+            return lazy_quads(lambda: store.export(version), self._engine.folder.provenance)
 
     def dump(self, output: IO[bytes], format: str = "turtle") -> None:
-        ox.serialize(self.export(), output, rdf_format(format), prefixes=PREFIXES | HISTORY_PREFIXES)
+        write_nodes(self.export(), rdf_format(format), output, PREFIXES | HISTORY_PREFIXES)
 
     def _close(self) -> None:
         with self._lock:

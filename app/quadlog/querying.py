@@ -1,5 +1,6 @@
 """Choosing the store on which a query runs. A local database and a server's query workers both do it this way."""
 
+import operator
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -19,6 +20,8 @@ class Stores(NamedTuple):
     """The whole closure, and its version."""
     past: Callable[[Query, View], ox.Store]
     reader: Callable[[int], AbstractContextManager[Reader]]
+    start: Callable[[Callable[[], Results]], Results] = operator.call
+    """Runs the evaluation, whose results belong to the thread that it is run on."""
 
 
 def with_dataset(query: Query, default_graphs: Iterable[Graph] | None, named_graphs: Iterable[Graph] | None) -> Query:
@@ -36,9 +39,12 @@ def answer(query: Query, view: View, stores: Stores, *, pinned: bool, plain: boo
         with stores.reader(view.version) as reader:
             return reader.is_tagged(view.version, name, triple, graph)
 
+    def results_on(store: ox.Store) -> Results:
+        return stores.start(lambda: evaluate(query, store, is_tagged, plain=plain))
+
     if view == View(view.version) and len(query.default_graphs or ()) < 2:
         with stores.present() as (store, version):
             if not pinned or version == view.version:
                 view = View(version)
-                return evaluate(query, store, is_tagged, plain=plain), version
-    return evaluate(query, stores.past(query, view), is_tagged, plain=plain), view.version
+                return results_on(store), version
+    return results_on(stores.past(query, view)), view.version

@@ -1,5 +1,6 @@
 """An rdflib store: `rdflib.Dataset(store="quadlog")`."""
 
+import re
 from collections.abc import Generator, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -13,10 +14,11 @@ from rdflib.store import NO_STORE, VALID_STORE, Store
 from quadlog.database import Database
 from quadlog.database import open as open_database
 from quadlog.folder import Folder
+from quadlog.rdflib_terms import from_rdflib, to_rdflib, to_result
 from quadlog.remote import is_server, server_of
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
-from quadlog_producers.values import as_graph, as_term
+from quadlog_producers.values import as_graph
 from quadlog_schemas.errors import InvalidRequest, Rejected
 from quadlog_schemas.events import Event, Patch
 from quadlog_schemas.graphsets import writable
@@ -36,13 +38,15 @@ from quadlog_schemas.terms import (
     to_node,
     write_nquads,
 )
-from quadlog_schemas.vocabulary import DEFAULT, XSD
+from quadlog_schemas.vocabulary import DEFAULT
 
 if TYPE_CHECKING:
     from quadlog.remote.database import RemoteDatabase
 
 _Pattern = tuple[Term | None, Term | None, Term | None, Term | None]
 _ANYTHING = (None, None, None)
+_MADE_UP = re.compile("_:N[0-9a-f]{32}")
+"""The identifier that rdflib gives a graph that has none."""
 
 
 class QuadlogStore(Store):
@@ -73,6 +77,8 @@ class QuadlogStore(Store):
         """That of the last commit."""
         self._db = None if isinstance(configuration, str) else configuration
         self._is_owner = False
+        self._unnamed: dict[Term, Term] = {}
+        """What each identifier that rdflib made up stands for."""
         self._namespaces = SimpleMemory()
         self.rollback()
         super().__init__(configuration if isinstance(configuration, str) else None, identifier)
@@ -137,7 +143,7 @@ class QuadlogStore(Store):
         self.rollback()
 
     def _spellings(self, quad: Quad) -> list[Quad]:
-        """Reads give a literal's normal form, but a patch must name it as it is held."""
+        """A literal is removed in all its spellings, and a patch must name each as it is held."""
         if not has_spellings(quad[2]):
             return [quad]
         s, p, o = map(to_node, quad[:3])
@@ -150,44 +156,69 @@ class QuadlogStore(Store):
 
     def add(self, triple: Any, context: rdflib.Graph, quoted: bool = False) -> None:
         self._will_change()
-        s, p, o = map(as_term, triple)
+        s, p, o = map(from_rdflib, triple)
         if quoted or not is_resource(s) or not is_resource(p) or p[0] == "_":
             raise InvalidRequest(f"{s} {p} {o} is not a triple that RDF allows.")
-        graph = writable(as_graph(context))
+        graph = writable(self._source(context))
         self._added[s, p, normal_form(o), graph] = s, p, o, graph
         super().add(triple, context, quoted)
 
     def remove(self, triple: Any, context: rdflib.Graph | None = None) -> None:
         self._will_change()
-        for quad in self._quads(_pattern(triple, context)):
-            self._added.pop(quad, None)
-            self._removed.add(quad)
+        for quad in self._quads(self._pattern(triple, context)):
+            self._added.pop(_normal(quad), None)
+            self._removed.add(_normal(quad))
         super().remove(triple, context)
 
     def add_graph(self, graph: rdflib.Graph) -> None:
         # rdflib calls this whenever it hands out a graph, to a reader too.
-        name = as_graph(graph)
+        name = self._source(graph)
         if self.at is None and name != DEFAULT and name not in self._graph_names():
             self._will_change()
             self._graphs[writable(name)] = True
 
     def remove_graph(self, graph: rdflib.Graph) -> None:
         self.remove(_ANYTHING, graph)
-        if (name := as_graph(graph)) != DEFAULT:
+        if (name := self._source(graph)) != DEFAULT:
             self._graphs[writable(name)] = False
 
+    def _pattern(self, triple: Any, context: rdflib.Graph | None) -> _Pattern:
+        s, p, o = (None if term is None else normal_form(from_rdflib(term)) for term in triple)
+        return s, p, o, None if context is None else self._source(context)
+
+    def _source(self, graph: rdflib.Graph) -> Term:
+        """A graph that was given no identifier is the default source. A dataset's blank graphs are their own."""
+        name = as_graph(graph)
+        if name not in self._unnamed and isinstance(graph, rdflib.Graph) and _MADE_UP.fullmatch(name):
+            self._unnamed[name] = name if _is_named_in_a_dataset(graph) or name in self._graph_names() else DEFAULT
+        return self._unnamed.get(name, name)
+
     def _quads(self, pattern: _Pattern) -> list[Quad]:
+        """Those that match by value, each as it was written."""
         s, p = pattern[:2]
         if (s and not is_resource(s)) or (p and p[0] != "<"):
             return []
-        found = [quad for quad in self._stored(pattern) if quad not in self._removed and quad not in self._added]
-        return found + [quad for quad in self._added if all(map(_fits, pattern, quad))]
+        found = self._stored(pattern)
+        if self._removed or self._added:
+            found = [quad for quad in found if (key := _normal(quad)) not in self._removed and key not in self._added]
+        return found + [quad for key, quad in self._added.items() if all(map(_fits, pattern, key))]
 
-    def _stored(self, pattern: _Pattern) -> Iterator[Quad]:
+    def _stored(self, pattern: _Pattern) -> list[Quad]:
         if any(term and term[0] == "_" for term in pattern):
-            quads = {(s, p, normal_form(o), g) for s, p, o, g in self._by_label(pattern)}
-            yield from (quad for quad in quads if all(map(_fits, pattern, quad)))
-            return
+            return self._from_history(pattern, self.db.resolve(self.at))
+        found = list(self._selected(pattern))
+        if not any(has_spellings(quad[2]) for quad in found):
+            return found
+        s, p, o, g = pattern
+        version = self.db.resolve(self.at)
+        if p or not s:
+            return self._from_history(pattern, version)
+        # Asked about a subject alone, the history would also read all that refers to it.
+        predicates = dict.fromkeys(quad[1] for quad in found if has_spellings(quad[2]))
+        respelt = [quad for each in predicates for quad in self._from_history((s, each, o, g), version)]
+        return [quad for quad in found if quad[1] not in predicates] + respelt
+
+    def _selected(self, pattern: _Pattern) -> Iterator[Quad]:
         s, p, o, g = (term or f"?{name}" for name, term in zip("spog", pattern, strict=True))
         where = f"GRAPH {g} {{ {s} {p} {o} }}"
         if self.db.mode is Mode.PLAIN and pattern[3] in (None, DEFAULT):
@@ -200,30 +231,30 @@ class QuadlogStore(Store):
             )
             yield s, p, o, g
 
-    def _by_label(self, pattern: _Pattern) -> list[Quad]:
-        """SPARQL cannot name a blank node, but the history can."""
+    def _from_history(self, pattern: _Pattern, version: int) -> list[Quad]:
+        """SPARQL can neither name a blank node nor tell how a literal was spelt, but the history can."""
         if not any(pattern[:3]):
-            return from_quads(self.db.export(self.at, pattern[3], self.inferred))
-        version = self.db.resolve(self.at)
+            return from_quads(self.db.export(version, pattern[3], self.inferred))
         s, p, o = (term and to_node(term) for term in pattern[:3])
-        return [
+        quads = dict.fromkeys(
             (*each.triple, each.graph)
             for each in self.db.blame(s, p, o, graph=pattern[3], inferred=self.inferred)
             if each.added.version <= version and (each.removed is None or each.removed.version > version)
-        ]
+        )
+        return [quad for quad in quads if all(map(_fits, pattern, _normal(quad)))]
 
     def triples(self, triple_pattern: Any, context: rdflib.Graph | None = None) -> Iterator[tuple[Any, Any]]:
         graphs: dict[Triple, list[Term]] = {}
-        for quad in self._quads(_pattern(triple_pattern, context)):
+        for quad in self._quads(self._pattern(triple_pattern, context)):
             graphs.setdefault(quad[:3], []).append(quad[3])
         for triple, names in graphs.items():
-            yield tuple(_to_rdflib(to_node(term)) for term in triple), map(self._graph, names)
+            yield tuple(to_rdflib(to_node(term)) for term in triple), map(self._graph, names)
 
     def __len__(self, context: rdflib.Graph | None = None) -> int:
-        return len({quad[:3] for quad in self._quads(_pattern(_ANYTHING, context))})
+        return len({quad[:3] for quad in self._quads(self._pattern(_ANYTHING, context))})
 
     def _graph(self, name: Term) -> rdflib.Graph:
-        return rdflib.Graph(self, DATASET_DEFAULT_GRAPH_ID if name == DEFAULT else _to_rdflib(to_node(name)))
+        return rdflib.Graph(self, DATASET_DEFAULT_GRAPH_ID if name == DEFAULT else to_rdflib(to_node(name)))
 
     def _graph_names(self) -> set[Term]:
         rows = self.db.query("SELECT DISTINCT ?g { GRAPH ?g {} }", at=self.at, inferred=self.inferred)
@@ -232,7 +263,7 @@ class QuadlogStore(Store):
         return {name for name in names if self._graphs.get(name, True)} | {quad[3] for quad in self._added}
 
     def contexts(self, triple: Any = None) -> Generator[rdflib.Graph, None, None]:
-        names = {quad[3] for quad in self._quads(_pattern(triple, None))} if triple else self._graph_names()
+        names = {quad[3] for quad in self._quads(self._pattern(triple, None))} if triple else self._graph_names()
         yield from map(self._graph, sorted(names))
 
     def query(
@@ -244,7 +275,7 @@ class QuadlogStore(Store):
         if not isinstance(query, str) or initBindings or kwargs or is_changed or queryGraph != whole:
             raise NotImplementedError
         prologue = "".join(f"PREFIX {name}: <{iri}> " for name, iri in initNs.items() if is_prefix(name, str(iri)))
-        return _to_result(self.db.query(prologue + query, at=self.at, inferred=self.inferred))
+        return to_result(self.db.query(prologue + query, at=self.at, inferred=self.inferred))
 
     def bind(self, prefix: str, namespace: rdflib.URIRef, override: bool = True) -> None:
         self._namespaces.bind(prefix, namespace, override)
@@ -259,39 +290,17 @@ class QuadlogStore(Store):
         return self._namespaces.namespaces()
 
 
+def _is_named_in_a_dataset(graph: rdflib.Graph) -> bool:
+    owner = graph.namespace_manager.graph  # A dataset lends its own to each graph that it hands out.
+    if not isinstance(owner, rdflib.ConjunctiveGraph) or owner.store is not graph.store:
+        return False
+    default = owner.default_graph if hasattr(owner, "default_graph") else owner.default_context
+    return bool(default != graph)
+
+
+def _normal(quad: Quad) -> Quad:
+    return quad[0], quad[1], normal_form(quad[2]), quad[3]
+
+
 def _fits(wanted: Term | None, term: Term) -> bool:
     return wanted is None or wanted == term
-
-
-def _pattern(triple: Any, context: rdflib.Graph | None) -> _Pattern:
-    s, p, o = (None if term is None else normal_form(as_term(term)) for term in triple)
-    return s, p, o, None if context is None else as_graph(context)
-
-
-def _to_rdflib(node: Any) -> Any:
-    if isinstance(node, ox.NamedNode):
-        return rdflib.URIRef(node.value)
-    if isinstance(node, ox.BlankNode):
-        return rdflib.BNode(node.value)
-    if not isinstance(node, ox.Literal):
-        raise InvalidRequest(f"rdflib cannot hold the triple term <<( {node} )>>. Read it with quadlog's own query.")
-    datatype = None if node.language or node.datatype.value == f"{XSD}string" else node.datatype.value
-    return rdflib.Literal(node.value, node.language, datatype)
-
-
-def _to_result(found: ox.QuerySolutions | ox.QueryTriples | bool) -> Result:
-    if isinstance(found, bool):
-        result = Result("ASK")
-        result.askAnswer = found
-    elif isinstance(found, ox.QueryTriples):
-        result = Result("CONSTRUCT")
-        result.graph = rdflib.Graph()
-        for s, p, o in found:
-            result.graph.add((_to_rdflib(s), _to_rdflib(p), _to_rdflib(o)))
-    else:
-        result = Result("SELECT")
-        names = result.vars = [rdflib.Variable(each.value) for each in found.variables]
-        result.bindings = [
-            {name: _to_rdflib(node) for name, node in zip(names, row, strict=True) if node is not None} for row in found
-        ]
-    return result

@@ -1,15 +1,17 @@
 """Each worker with its log, lock and store, started and stopped as one. They run on whichever loop starts them."""
 
 import asyncio
+import os
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from typing import Any, TypeVar
 
 from quadlog.folder import Folder
+from quadlog.forks import check_process
 from quadlog_eventlog import Log, Stream
 from quadlog_eventlog.codec import encode_event
+from quadlog_eventlog.threads import Threads
 from quadlog_producers.delivery import outcome_unknown
 from quadlog_producers.relaying import Relay
 from quadlog_projector.history.worker import HistoryWorker, open_index
@@ -30,6 +32,7 @@ class Service(ABC):
         self.log = log
         self.fault: Error | None = None
         """Why the worker stopped, if it did so by itself."""
+        self._process = os.getpid()
         self._stack = AsyncExitStack()
         self.task: asyncio.Task[None]
 
@@ -41,8 +44,8 @@ class Service(ABC):
     @abstractmethod
     def version(self) -> int: ...
 
-    def _thread(self, name: str) -> ThreadPoolExecutor:
-        thread = ThreadPoolExecutor(1, name)
+    def _thread(self, name: str) -> Threads:
+        thread = Threads(1, name)
         self._stack.push_async_callback(asyncio.to_thread, thread.shutdown)
         return thread
 
@@ -70,6 +73,7 @@ class Service(ABC):
         """The worker has ended, for whatever reason."""
 
     def check(self) -> None:
+        check_process(self._process)
         if self.fault:
             raise self.fault
         if self.task.done():

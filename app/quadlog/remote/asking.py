@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import pyoxigraph as ox
 
+from quadlog.answers import lazily
 from quadlog.remote.transport import Transport
 from quadlog_producers.values import Graph, as_graph, as_parameters, as_term, one_or_more
 from quadlog_projector.history.evaluating import Results
 from quadlog_schemas.documents import rdf_format
+from quadlog_schemas.documents.writing import write_nodes
 from quadlog_schemas.moments import At, read_at
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES, PREFIXES
 
@@ -46,15 +48,14 @@ def ask(
 ) -> Results:
     variables = {f"${name}": term for name, term in as_parameters(parameters)}
     file, media_type = transport.download("POST", path, {"query": sparql, **options, **variables}, _ACCEPT)
-    if media_type != _TRIPLES:
+
+    def read() -> Results:
+        if media_type == _TRIPLES:
+            return cast(ox.QueryTriples, (quad.triple for quad in quads_in(file)))
         results = ox.parse_query_results(file, ox.QueryResultsFormat.JSON)
         return bool(results) if isinstance(results, ox.QueryBoolean) else results
-    # Only a query can make pyoxigraph's QueryTriples. `extend` keeps blank nodes' labels, which `load` would not.
-    store = ox.Store()
-    store.extend(quads_in(file))
-    triples = store.query(_EVERYTHING)
-    assert isinstance(triples, ox.QueryTriples)
-    return triples
+
+    return lazily(read)
 
 
 def quads_in(file: IO[bytes]) -> Iterator[ox.Quad]:
@@ -76,4 +77,4 @@ class RemoteHistory:
 
     def dump(self, output: IO[bytes], format: str = "turtle") -> None:
         syntax = rdf_format(format)
-        ox.serialize(self.export(), output, syntax, prefixes=PREFIXES | HISTORY_PREFIXES)
+        write_nodes(self.export(), syntax, output, PREFIXES | HISTORY_PREFIXES)

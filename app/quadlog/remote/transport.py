@@ -1,9 +1,10 @@
 """HTTP requests to a server, with its problems and the network's raised as quadlog's own errors."""
 
+import os
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from typing import IO, Any, TypeVar, cast
 
 import httpx
@@ -50,7 +51,8 @@ class Transport:
         # People know a store by its endpoint's URL, so that is taken too.
         address = address.copy_with(path=address.path.rstrip("/").removesuffix("/sparql"), query=None, fragment=None)
         self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
-        self._client = httpx.Client(
+        self._new_client = partial(
+            httpx.Client,
             base_url=address,
             headers={"User-Agent": "quadlog", **({"Authorization": f"Bearer {token}"} if token else {})},
             timeout=httpx.Timeout(timeout, connect=_CONNECT_SECONDS),
@@ -58,6 +60,7 @@ class Transport:
             trust_env=not is_loopback(address.host),
             verify=address.scheme == "https",  # Loading the certificates takes longer than a request.
         )
+        self._client, self._process = self._new_client(), os.getpid()
 
     def close(self) -> None:
         self._client.close()
@@ -73,6 +76,8 @@ class Transport:
         """A response that is a success or a rejection's receipt. Parameters that are None are left out."""
         if self.is_closed:
             raise Unavailable("The database is closed.")
+        if self._process != os.getpid():  # On its parent's connections, a child could get the parent's answers.
+            self._client, self._process = self._new_client(), os.getpid()
         more["data" if method == "POST" and "content" not in more else "params"] = _present(parameters)
         try:
             with self._client.stream(method, path, **more) as response:

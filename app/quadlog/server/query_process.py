@@ -36,6 +36,9 @@ from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 
 _STACK = 128 << 20
 _PIECE = 1 << 18
+_MAY_REFUSE = "application/sparql-results+xml", "application/rdf+xml", "application/ld+json"
+_HELD_BACK = 16 << 20
+"""So much of a format that cannot express every term is written before the status goes, so that it can be a 400."""
 _WORTH_CLONING = 20_000
 """Past this many changed quads, a new copy of the store is cheaper than bringing the old one up to date."""
 
@@ -91,7 +94,7 @@ class Replica:
             raise
         except (sqlite3.Error, OSError) as error:
             raise store_fault(self._scratch, error) from error
-        except (RuntimeError, ValueError) as error:
+        except (RuntimeError, SyntaxError, ValueError) as error:
             raise InvalidRequest(f"The query cannot be evaluated: {error}.") from None
         if 2 * _resident_bytes() > self._memory:  # Or what it has cached would be held against the next query.
             self._send(Signal.RETIRING)
@@ -154,16 +157,18 @@ class _Output(io.RawIOBase):
         self._channel = channel
         self._piece = piece
         self._data = bytearray()
+        self._enough = _HELD_BACK if piece.media_type in _MAY_REFUSE else _PIECE
 
     def write(self, chunk: Any, /) -> int:
         self._data += chunk
-        if len(self._data) >= _PIECE:
+        if len(self._data) >= self._enough:
             self.send(last=False)
         return len(chunk)
 
     def send(self, *, last: bool) -> None:
         self._channel.sendall(framed(self._piece._replace(data=bytes(self._data), last=last)))
         self._data.clear()
+        self._enough = _PIECE
 
 
 def _resident_bytes() -> int:

@@ -11,6 +11,7 @@ from quadlog_eventlog.bodies import check_sizes
 from quadlog_eventlog.interface import Entry, Log, Message, Reader, Stream, Writer
 from quadlog_eventlog.sqlite.file import LogFile
 from quadlog_eventlog.sqlite.lead import Lead, try_to_lead
+from quadlog_eventlog.threads import Threads
 from quadlog_schemas.errors import Fenced, Unavailable
 
 T = TypeVar("T")
@@ -34,7 +35,7 @@ class SqliteLog(Log):
         if inline:
             return cls(url, LogFile(path, create=create), None)
         file = await asyncio.to_thread(LogFile, path, create=create)
-        return cls(url, file, ThreadPoolExecutor(1, "quadlog-log"))
+        return cls(url, file, Threads(1, "quadlog-log"))
 
     async def append(self, messages: Sequence[Message], *, sync: bool = True) -> list[int]:
         return await self._write(Stream.UPDATES, messages, sync, None)
