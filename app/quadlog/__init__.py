@@ -21,6 +21,7 @@ from quadlog_schemas.errors import (
     Unavailable,
     UnknownFormat,
     UnknownVersion,
+    UnusedParameter,
 )
 from quadlog_schemas.events import Event, Load, Materialise, Name, Patch, Settings, Tag, Update
 from quadlog_schemas.records import Change, ChangeRecord, Conflict, Kind, Operation, Receipt, Status
@@ -80,6 +81,7 @@ __all__ = [
     "Unavailable",
     "UnknownFormat",
     "UnknownVersion",
+    "UnusedParameter",
     "Update",
     "Verification",
     "Version",

@@ -74,3 +74,7 @@ class Fault(Error):
 
 class UnknownFormat(Fault):
     """A log or store was written by a newer release."""
+
+
+class UnusedParameter(UserWarning):
+    """A query was given a parameter, and has no variable of that name."""

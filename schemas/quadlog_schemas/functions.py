@@ -6,6 +6,7 @@ from typing import TypeAlias
 import pyoxigraph as ox
 
 from quadlog_schemas import graphsets
+from quadlog_schemas.decimals import CALCULATE, EXACT, calculate, exact
 from quadlog_schemas.terms import Node, Term, Triple, from_node, to_node
 from quadlog_schemas.vocabulary import QL
 
@@ -21,7 +22,7 @@ def functions(is_tagged: TagTest) -> Functions:
         triple = from_node(s), from_node(p), from_node(o)
         return ox.Literal(is_tagged(from_node(tripleset), triple, None if graph is None else from_node(graph)))
 
-    return {**_GRAPHSET_FUNCTIONS, ox.NamedNode(TAGGED[1:-1]): tagged}
+    return {**_PURE_FUNCTIONS, ox.NamedNode(TAGGED[1:-1]): tagged}
 
 
 def _members(graphset: Node) -> frozenset[Term]:
@@ -42,8 +43,10 @@ def _size(graphset: Node) -> Node:
     return ox.Literal(len(_members(graphset)))
 
 
-_GRAPHSET_FUNCTIONS: Functions = {
+_PURE_FUNCTIONS: Functions = {
     ox.NamedNode(f"{QL}within"): _within,
     ox.NamedNode(f"{QL}graphset"): _graphset,
     ox.NamedNode(f"{QL}size"): _size,
+    ox.NamedNode(CALCULATE[1:-1]): calculate,
+    ox.NamedNode(EXACT[1:-1]): exact,
 }

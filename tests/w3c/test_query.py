@@ -1,4 +1,4 @@
-"""The query tests of the W3C SPARQL 1.1 suite, in plain mode. What bare pyoxigraph fails is skipped."""
+"""The query tests of the W3C SPARQL 1.1 suite, in plain mode."""
 
 import pyoxigraph as ox
 import pytest
@@ -10,6 +10,14 @@ from tests.w3c.results import answer, expected
 EVALUATION = [case for case in cases("QueryEvaluationTest") if not case.regimes]
 POSITIVE = cases("PositiveSyntaxTest11")
 NEGATIVE = [case for case in cases("NegativeSyntaxTest11") if case.request.path.suffix == ".rq"]
+DIFFERENT = {
+    "functions/bnode01": "in a query, BNODE(text) is one node in all solutions",
+    **{
+        f"property-path/zero_or_{steps}_set_{end}": "a path of no steps does not match a term that the graph lacks"
+        for steps in ("more", "one")
+        for end in ("start", "end")
+    },
+}
 
 
 def ask(store, case, **arguments):
@@ -36,8 +44,9 @@ def test_every_listed_query_test_is_found():
 
 @pytest.mark.parametrize("case", EVALUATION, ids=str)
 def test_a_query_has_the_expected_answer_now_and_as_a_past_version(db, case):
-    if bare_answer(case) != expected(case):
-        pytest.skip("bare pyoxigraph gives another answer")
+    if str(case) in DIFFERENT:
+        assert ask(db, case) != expected(case), "This now passes. Take it out of DIFFERENT and docs/standard.md."
+        pytest.skip(DIFFERENT[str(case)])
     assert ask(db, case) == expected(case)
     version = db.version
     db.update("DROP ALL ; INSERT DATA { <urn:later> <urn:later> 1 GRAPH <urn:later> { <urn:later> <urn:later> 2 } }")

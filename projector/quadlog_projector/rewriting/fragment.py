@@ -4,9 +4,10 @@ from typing import NoReturn
 
 from quadlog_projector.rewriting.ontology import Ontology
 from quadlog_projector.rewriting.text import Names
+from quadlog_schemas.decimals import CALCULATE, EXACT
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.sparql.algebra import Clause, Manage, Modify, Template
-from quadlog_schemas.sparql.patterns import NOW
+from quadlog_schemas.sparql.expressions import NOW
 from quadlog_schemas.vocabulary import (
     ALL_DISJOINT,
     CLASS,
@@ -65,12 +66,12 @@ def _check_template(template: Template, ontology: Ontology, names: Names) -> Non
 
 
 def _check_clause(clause: Clause, names: Names) -> None:
-    for token in clause.text.split("\n"):
+    for token in clause.unedited.split("\n"):
         word = token.upper() if token[:1] == "<" else token.upper().removesuffix("(")
         if word == "GRAPH":
             refuse("GRAPH in WHERE", _ONE_GRAPH)
         if word in _BEYOND_1_1:
             refuse(f"{word} in WHERE", _ONLY_1_1)
-    for iri in sorted(clause.iris - {NOW}):
+    for iri in sorted(clause.iris - {NOW, CALCULATE, EXACT}):
         if iri.startswith(QL, 1):
             refuse(f"{names.term(iri)} in an expression", "Only quadlog knows it.")

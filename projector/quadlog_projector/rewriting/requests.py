@@ -39,7 +39,7 @@ def _prepare(
     for operation in request.operations:
         if isinstance(operation, Modify):
             taken.update(*operation.delete, *operation.insert)
-            taken.update(operation.where.text.split("\n") if operation.where else ())
+            taken.update(operation.where.unedited.split("\n") if operation.where else ())
     own = {**request.borrowed, **request.prefixes}
     known = own | {prefix: namespace for prefix, namespace in prefixes.items() if prefix not in own}
     names = Names(known, filter(None, taken))

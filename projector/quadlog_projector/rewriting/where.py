@@ -6,7 +6,7 @@ from typing import TypeAlias
 from quadlog_projector.rewriting.fragment import refuse
 from quadlog_projector.rewriting.text import Lines, Names, group, lay_out
 from quadlog_schemas.sparql.algebra import Clause
-from quadlog_schemas.sparql.patterns import NOW
+from quadlog_schemas.sparql.expressions import NOW
 from quadlog_schemas.terms import Term
 
 Renaming: TypeAlias = Callable[[Term], Term]
@@ -32,7 +32,7 @@ def apart(names: Names, but: Mapping[Term, Term] | None = None) -> Renaming:
 class Where:
     def __init__(self, clause: Clause | None, names: Names) -> None:
         self._names = names
-        self._tokens = [token for token in clause.text.split("\n") if token][1:] if clause else []
+        self._tokens = [token for token in clause.unedited.split("\n") if token][1:] if clause else []
         self._random = clause is not None and clause.random
         self._copied = False
         words = {token.upper().removesuffix("(") for token in self._tokens}

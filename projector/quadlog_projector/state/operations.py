@@ -259,7 +259,7 @@ def _computes(operation: Modify) -> bool:
     """Whether its inserts may hold a term that neither the store nor our parser has seen."""
     if operation.where is None:
         return False
-    return "AS\n" in operation.where.text.upper() or any(o.startswith("<<") for _, _, o, _ in operation.insert)
+    return "AS\n" in operation.where.unedited.upper() or any(o.startswith("<<") for _, _, o, _ in operation.insert)
 
 
 def _has_subquery(group: Group) -> bool:

@@ -60,7 +60,7 @@ def literal_of(term: Term) -> Term:
 def origins_of(variable: Term, operation: Modify) -> list[list[Match | Listed]]:
     """For the variable, and then each that may be assigned to it, the alternative places that bind it."""
     assert operation.where
-    text = operation.where.text
+    text = operation.where.unedited
     tokens = tokenise(text) if "\nAS\n" in text.upper() else []
     assigned = _assignments(tokens)
     variables = [variable]

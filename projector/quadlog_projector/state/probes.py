@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from quadlog_projector.state.questions import Probe
 from quadlog_schemas.sparql.algebra import Group, Pattern, Values
+from quadlog_schemas.sparql.triple_terms import filters, quoted_in
 from quadlog_schemas.terms import Term, is_iri, is_resource, variables_in
 
 
@@ -53,7 +54,7 @@ def _edges(pattern: Pattern) -> Iterator[str]:
 def _pattern(pattern: Pattern) -> str:
     s, p, o, g = pattern
     triple = f"{s} {p if isinstance(p, str) else p.text} {o}"
-    return f"GRAPH {g} {{ {triple} }} " if g else f"{triple} . "
+    return (f"GRAPH {g} {{ {triple} }} " if g else f"{triple} . ") + filters(quoted_in(s) + quoted_in(o))
 
 
 def _values(values: Values) -> str:

@@ -74,7 +74,9 @@ class Clause:
     """A WHERE clause or a whole query, for Oxigraph to evaluate."""
 
     text: str
-    """One token on each line."""
+    """One token on each line, with the edits that make Oxigraph's answer the standard's."""
+    unedited: str
+    """One token on each line and nothing else, for other engines."""
     group: Group
     base: str | None
     random: bool

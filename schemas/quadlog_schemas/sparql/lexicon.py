@@ -135,6 +135,11 @@ class Lexicon:
             self.rewritten[start] = term
         return term
 
+    def variable_at(self, at: int) -> Term | None:
+        """The variable that is written there, whether or not it is a parameter."""
+        token = self.tokens[at]
+        return "?" + token[1:] if token[0] in "?$" and len(token) > 1 else None
+
     def _variable(self, token: str) -> Term:
         variable = "?" + token[1:]
         value = self.parameters.get(variable, variable)

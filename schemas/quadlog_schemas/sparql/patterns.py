@@ -1,129 +1,225 @@
-"""Group graph patterns. Expressions are only scanned, for EXISTS, for what is random, and for what is refused."""
+"""Group graph patterns, and the clause that Oxigraph gets."""
 
-from typing import Literal
+from collections import defaultdict
 
-from quadlog_schemas.errors import InvalidRequest
+from quadlog_schemas.sparql import scopes
 from quadlog_schemas.sparql.algebra import Clause, Group, Nested, Values
-from quadlog_schemas.sparql.tokens import END
-from quadlog_schemas.sparql.triples import Triples
-from quadlog_schemas.terms import Term, is_iri
-from quadlog_schemas.vocabulary import QL
+from quadlog_schemas.sparql.arithmetic import mend_arithmetic
+from quadlog_schemas.sparql.edits import Edits, glued
+from quadlog_schemas.sparql.expressions import Expressions
+from quadlog_schemas.sparql.scopes import GraphBlock, Projection, Scope
+from quadlog_schemas.sparql.triple_terms import Binder, Quoted, mend_triple_terms, quoted_in
+from quadlog_schemas.terms import Term, is_iri, variables_in
 
-NOW = f"<{QL}now>"
-"""Stands for NOW() in an update, whose clock is its version's time."""
-LABELLED = f"<{QL}bnode>"
-"""Stands for BNODE(text) in an update. Oxigraph would take the text as the label of one store-wide node."""
-
-_RANDOM = frozenset({"RAND", "UUID", "STRUUID", "BNODE", "SAMPLE", "GROUP_CONCAT", "LIMIT", "OFFSET", "REDUCED"})
-_OPERATORS = frozenset({"&&", "||", "+", "-", "*", "/", "!", "=", "!=", "<", ">", "<=", ">="})
 _ELEMENTS = frozenset({"{", "}", "OPTIONAL", "MINUS", "LATERAL", "GRAPH", "FILTER", "BIND", "VALUES", "SERVICE"})
-_SUBSTR_DEPTH = 16
-"""Oxigraph's parser takes twice as long for each SUBSTR inside another."""
 
 
-class Patterns(Triples):
-    in_update = False
-    random = lists_graphs = False
-    iris: set[Term]
-    _substr_depth = 0
+class Patterns(Expressions):
+    lists_graphs = False
+    _in_minus = _in_exists = False
 
     def start_clause(self) -> int:
         self.recording = True
         self.random = self.lists_graphs = False
         self.size, self.graph, self.found = 0, None, []
         self.labels, self.iris, self.rewritten = {}, set(), {}
+        self.edits, self.formulas, self.binders = Edits(), [], defaultdict(list)
+        self.projection = Projection(self.at)
+        self._projections = [self.projection]
+        self._blocks: list[GraphBlock] = []
+        self._quoted: dict[int, tuple[Scope, list[int], set[Quoted]]] = {}
         return self.at
 
     def end_clause(self, start: int, group: Group) -> Clause:
         self.recording = False
-        lines = [self.rewritten.get(index, self.tokens[index]) for index in range(start, self.at)]
-        for index in range(1, len(lines)):
-            # Oxigraph allows no space between some functions' names and their brackets.
-            if lines[index] == "(" and lines[index - 1].isalpha():
-                lines[index - 1 : index + 1] = lines[index - 1] + "(", ""
+        words = [self.rewritten.get(index, self.tokens[index]) for index in range(start, self.at)]
+        for scope, run, quoted in self._quoted.values():
+            mend_triple_terms(scope, run, quoted, self.binders, self.edits)
+        for projection in self._projections:
+            scopes.mend_projection(projection, self.edits)
+        called: set[Term] = set()
+        for first, last in self.formulas:
+            called |= mend_arithmetic(words[first - start : last - start + 1], first, self.edits)
         return Clause(
-            "\n".join(lines),
+            "\n".join(self.edits.apply(words, start)),
+            "\n".join(glued(words)),
             group,
             self.base,
             self.random,
             self.lists_graphs,
-            frozenset(self.iris),
+            frozenset(self.iris | called),
             self.text,
             self.offsets[start : self.at],
         )
 
     def group(self) -> Group:
+        return self.scope().group
+
+    def scope(self, *, is_template: bool = False) -> Scope:
+        scope = Scope(self.at)
         self.open("{")
         self.count()
-        group = Group()
         if self.keyword() == "SELECT":
-            inner = self.select()
-            group.nested.append(Nested("select", inner))
+            self._subquery(scope)
+        continues, parameters = False, set[Term]()
         while (word := self.keyword()) != "}":
             if word in _ELEMENTS:
-                self._element(word, group)
+                self._element(word, scope, parameters)
                 self.take(".")
+                continues = False
                 continue
             if word.startswith("SERVICE") and ":" not in word:
-                self._refuse_service()
-            outer, self.found = self.found, group.patterns
-            self.same_subject()
-            self.found = outer
+                self.refuse_service()
+            if not continues:
+                scope.runs.append([self.at, self.at])
+            self._statement_in(scope, parameters, is_template)
+            continues = True
             if not self.take(".") and self.keyword() not in _ELEMENTS:
                 self.unexpected("'.' or '}'")
+        scope.end = self.at
         self.close("}")
-        return group
+        self._check_tied(scope)
+        scopes.bind(scope, parameters, self.parameters, self.edits)
+        return scope
 
-    def select(self) -> Group:
-        """What follows SELECT, as far as the `}` or the end that closes it."""
+    def _statement_in(self, scope: Scope, parameters: set[Term], is_template: bool) -> None:
+        start, patterns, run = self.at, scope.group.patterns, scope.runs[-1]
+        before, outer, self.found, self.matching = len(patterns), self.found, patterns, not is_template
+        self.same_subject()
+        self.found, self.matching, run[1] = outer, False, self.at - 1
+        if is_template:
+            return
+        written = self._mention(scope, range(start, self.at), parameters)
+        for s, p, o, _ in patterns[before:]:
+            quoted = [each for each in quoted_in(s) + quoted_in(o) if each.variable in written]
+            if quoted:
+                self._quoted.setdefault(run[0], (scope, run, set()))[2].update(quoted)
+            for term, is_resource in ((s, isinstance(p, str)), (o, False)):
+                if term[0] == "?":
+                    self.binders[term].append(Binder(start, scope, is_resource))
+                elif term.startswith("<<"):
+                    for variable in set(variables_in(term)) - {each.variable for each in quoted_in(term)}:
+                        self.binders[variable].append(Binder(start, scope, is_resource=False))
+
+    def _mention(self, scope: Scope, places: range, parameters: set[Term]) -> set[Term]:
+        """Bring the variables at these places into scope. MINUS compares variables, so in it parameters are too."""
+        written = {variable for at in places if (variable := self.variable_at(at))}
+        scope.variables |= written - self.parameters.keys()
+        if self._in_minus:
+            parameters |= written & self.parameters.keys()
+        return written
+
+    def _subquery(self, scope: Scope) -> None:
+        outer, self.projection = self.projection, Projection(self.at)
+        self._projections.append(self.projection)
+        if self._blocks:
+            self._blocks[-1].subqueries.append(self.projection)
         around = Group()
         self.scan(around)
-        around.nested.append(Nested("join", self.group()))
-        self.modifiers(around)
-        return around
+        self.modifiers(around, self.scope())
+        scope.group.nested.append(Nested("select", around))
+        scope.variables, scope.is_subquery = set(self.projection.variables), True
+        self.projection = outer
 
-    def modifiers(self, around: Group) -> None:
+    def modifiers(self, around: Group, where: Scope | None) -> None:
+        """What follows the group of a query or a subquery."""
+        projection, variables = self.projection, set[Term]()
+        if where:
+            around.nested.append(Nested("join", where.group))
         self.scan(around)
         if self.take("VALUES"):
-            self._values()
+            variables.update(self._values(None, projection.parameters).variables)
+        if where:
+            if projection.star is not None and projection is self._projections[0]:
+                projection.parameters |= self.used_parameters
+            scopes.bind(where, projection.parameters, self.parameters, self.edits)
+            if projection.star is not None:
+                projection.variables = where.variables | variables
 
-    def _element(self, word: str, group: Group) -> None:
+    def exists(self, group: Group) -> None:
+        outer = self._in_exists, self.in_bracket
+        self._in_exists, self.in_bracket = True, False
+        group.nested.append(Nested("exists", self.group(), group.bound()))
+        self._in_exists, self.in_bracket = outer
+
+    def _element(self, word: str, scope: Scope, parameters: set[Term]) -> None:
+        group = scope.group
         if word == "{":
-            arms = [self.group()]
+            arms = [self.scope()]
             while self.take("UNION"):
-                arms.append(self.group())
-            self._join(group, arms)
+                arms.append(self.scope())
+            self._join(scope, arms)
             return
         if word == "SERVICE":
-            self._refuse_service()
+            self.refuse_service()
         self.at += 1
         self.count(word in ("FILTER", "BIND"))  # Each deepens Oxigraph's tree, with or without an operator.
         if word == "GRAPH":
-            outer, self.graph = self.graph, self.graph_name()
-            inner = self.group()
-            self.lists_graphs |= not any(g == self.graph and isinstance(p, str) for _, p, _, g in inner.patterns)
-            self.graph = outer
-            self._join(group, [inner])
+            self._graph(scope, parameters)
         elif word == "VALUES":
-            group.values.append(self._values())
+            group.values.append(self._values(scope, parameters))
+            scope.variables.update(group.values[-1].variables)
+            scope.has_graphless_part = True
         elif word == "FILTER":
             self._filter(group)
         elif word == "BIND":
-            self._bind(group)
+            self._bind(scope)
+        elif word == "MINUS":
+            self._minus(scope)
         else:
-            role: Literal["minus", "optional"] = "minus" if word == "MINUS" else "optional"
-            group.nested.append(Nested(role, self.group(), group.bound()))
+            self._check_tied(scope)
+            inner = self.scope()
+            inner.resources = frozenset(s for s, p, _, _ in group.patterns if isinstance(p, str))
+            group.nested.append(Nested("optional", inner.group, group.bound()))
+            scope.variables |= inner.variables
 
-    def _join(self, group: Group, arms: list[Group]) -> None:
-        if len(arms) == 1 and not arms[0].nested and not arms[0].equalities:
-            group.patterns += arms[0].patterns
-            group.values += arms[0].values
+    def _check_tied(self, scope: Scope) -> None:
+        if self._blocks and scope.has_graphless_part and not scope.runs:
+            self._blocks[-1].is_loose = True
+
+    def _join(self, scope: Scope, arms: list[Scope]) -> None:
+        group, first = scope.group, arms[0].group
+        scope.variables.update(*(arm.variables for arm in arms))
+        if len(arms) == 1 and not first.nested and not first.equalities:
+            group.patterns += first.patterns
+            group.values += first.values
         else:
-            group.nested += [Nested("join", arm) for arm in arms]
+            group.nested += [Nested("join", arm.group) for arm in arms]
+
+    def _graph(self, scope: Scope, parameters: set[Term]) -> None:
+        self.matching = True
+        outer, name = self.graph, self.graph_name()
+        self.graph, self.matching = name, False
+        self._mention(scope, range(self.at - 1, self.at), parameters)
+        self.binders[name].append(Binder(self.at, None, is_resource=True))
+        self._blocks.append(GraphBlock(name))
+        body = self.scope()
+        self.graph, scope.has_graphless_part = outer, True
+        only_triples = body.runs and body.runs[0][0] == body.start + 1 and body.runs[0][1] >= body.end - 2
+        sees_name = name[0] == "?" and any(self.variable_at(at) == name for at in range(body.start, body.end))
+        self.lists_graphs |= not any(g == name and isinstance(p, str) for _, p, _, g in body.group.patterns)
+        self.lists_graphs |= scopes.mend_graph(
+            self._blocks.pop(), body, self.edits, sees_name=sees_name and not only_triples
+        )
+        self._join(scope, [body])
+
+    def _minus(self, scope: Scope) -> None:
+        outer, self._in_minus = self._in_minus, True
+        right = self.scope()
+        self._in_minus = outer
+        if parameters := right.variables & self.parameters.keys():
+            self.edits.before[right.start - 1] += scopes.values_of(parameters, self.parameters)
+            scope.variables |= parameters
+            scope.has_graphless_part = True
+        self._check_tied(scope)
+        bound, graphs = scope.group.bound(), {block.name for block in self._blocks if block.name[0] == "?"}
+        if (graphs or self._in_exists) and not (bound & right.group.bound()) - graphs:
+            scopes.mend_minus(scope, right, self.edits)
+        scope.group.nested.append(Nested("minus", right.group, bound))
 
     def graph_name(self) -> Term:
         start = self.at
-        name = self.atom()
+        name = self.fitted(self.atom)
         if name is None or name[0] == '"' or name.startswith("<<"):
             self.at = start
             self.unexpected("the IRI of a graph, or a variable")
@@ -132,33 +228,34 @@ class Patterns(Triples):
     def _filter(self, group: Group) -> None:
         self.take("NOT")
         if self.take("EXISTS"):
-            group.nested.append(Nested("exists", self.group(), group.bound()))
+            self.exists(group)
             return
         if self.tokens[self.at] != "(":
-            self._operand(group)
+            self.operand(group)
             if self.tokens[self.at - 1] != ")":
-                self._bracketed(group)  # A function's arguments, which need not be true for it to be.
+                self.bracketed(group)  # A function's arguments, which need not be true for it to be.
             return
-        words = self._bracketed(group)
+        words = self.bracketed(group)
         if len(words) == 3 and words[1] == "=":
             constant, variable = sorted(words[::2])
             if variable[0] == "?" and constant[-1] == ">" and is_iri(constant):
                 group.equalities.append((variable, constant))
 
-    def _bind(self, group: Group) -> None:
-        words = self._bracketed(group)
+    def _bind(self, scope: Scope) -> None:
+        self._check_tied(scope)
+        words = self.bracketed(scope.group)
+        if words and words[-1][0] == "?":
+            scope.variables.add(words[-1])
         if len(words) == 3 and words[0][0] in '<"' and len(words[0]) > 2 and words[2][0] == "?":
-            group.values.append(Values([words[2]], [[words[0]]]))
+            scope.group.values.append(Values([words[2]], [[words[0]]]))
 
-    def _values(self) -> Values:
+    def _values(self, scope: Scope | None, parameters: set[Term]) -> Values:
         self.count()
         several = self.take("(")
         variables: list[Term] = []
-        while self.tokens[self.at][0] in "?$" and (several or not variables):
-            variable = self.atom()
-            if variable is None or variable[0] != "?":
-                self.fail("a parameter cannot be bound again", self.at - 1)
-            variables.append(variable)
+        while self.variable_at(self.at) and (several or not variables):
+            variables.append(self.name(self.at, parameters))
+            self.at += 1
         if several:
             self.expect(")")
         elif not variables:
@@ -172,6 +269,9 @@ class Patterns(Triples):
             if several:
                 self.expect(")")
         self.close("}")
+        for variable, column in zip(variables, zip(*rows, strict=True), strict=False):
+            if not all(term is None or is_iri(term) for term in column):
+                self.binders[variable].append(Binder(self.at, scope if all(column) else None, is_resource=False))
         return Values(variables, rows)
 
     def _value(self) -> Term | None:
@@ -183,84 +283,3 @@ class Patterns(Triples):
             self.at = start
             self.unexpected("an IRI, a literal or UNDEF")
         return term
-
-    def scan(self, group: Group) -> None:
-        """Pass over a projection or solution modifiers."""
-        while (word := self.keyword()) not in ("{", "}", "VALUES", "FROM", END):
-            self.count()
-            if word == "*":
-                self.at += 1
-            else:
-                self._operand(group)
-
-    def _bracketed(self, group: Group) -> list[str]:
-        """Pass over `( … )`, and give its outermost words."""
-        is_substr = self.tokens[self.at - 1].upper() == "SUBSTR"
-        self._substr_depth += is_substr
-        if self._substr_depth > _SUBSTR_DEPTH:
-            raise InvalidRequest(f"SUBSTR is nested more than {_SUBSTR_DEPTH} deep. Name the steps with BIND.")
-        self.open("(")
-        words: list[str] = []
-        after_value = False
-        while (token := self.tokens[self.at]) != ")":
-            if after_value and token[0] == "<" and token[-1] == ">":
-                self.split_less_than()
-                continue
-            if token in _OPERATORS or token in (",", ";"):
-                self.count(token in _OPERATORS)
-                self.at += 1
-                word, after_value = token, False
-            else:
-                # `?a +1` has no operator of its own, but deepens Oxigraph's tree as one does.
-                self.count(after_value and token[0] in "+-")
-                word = self._operand(group)
-                after_value = not word[0].isalpha()
-            words.append(word)
-        self.close(")")
-        self._substr_depth -= is_substr
-        return words
-
-    def _operand(self, group: Group) -> str:
-        """Pass over a term, keyword or bracket, and give the term, the keyword or `()`."""
-        term = self.atom()
-        if term is not None:
-            if term[0] == "<":
-                self.iris.add(term)
-            return term
-        word = self.keyword()
-        if word == "(":
-            self._bracketed(group)
-        elif word == "<<(":
-            self.triple_term()
-        elif not (word[0].isalpha() and word.isascii()):
-            self.unexpected("an expression")
-        elif "SERVICE" in word:
-            self._refuse_service()
-        else:
-            self.at += 1
-            return self._keyword_operand(word, group)
-        return "()"
-
-    def _keyword_operand(self, word: str, group: Group) -> str:
-        self.random |= word in _RANDOM
-        if word == "EXISTS":
-            group.nested.append(Nested("exists", self.group(), group.bound()))
-            return "()"
-        if word == "NOW" and self.in_update:
-            self.rewritten[self.at - 1] = NOW
-        elif word == "BNODE" and self.in_update and self.tokens[self.at + 1] != ")":
-            self.rewritten[self.at - 1] = LABELLED
-        elif word == "BOUND" and "?" + self.tokens[self.at + 1][1:] in self.parameters:
-            self.rewritten.update({self.at - 1: "true", self.at: "", self.at + 1: "", self.at + 2: ""})
-            self.expect("(")
-            self.at += 1
-            self.expect(")")
-            return "()"
-        return word
-
-    def _refuse_service(self) -> None:
-        line = self.text.count("\n", 0, self.offsets[self.at]) + 1
-        raise InvalidRequest(
-            f"SERVICE (line {line}) is refused: what another endpoint answers could not be replayed, and quadlog "
-            "calls no address on a request's behalf. Fetch the data first, and load it."
-        )

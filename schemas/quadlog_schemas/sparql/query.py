@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from quadlog_schemas.settings import Limits
-from quadlog_schemas.sparql.algebra import Group, Nested, Query
+from quadlog_schemas.sparql.algebra import Group, Query
 from quadlog_schemas.sparql.patterns import Patterns
 from quadlog_schemas.sparql.tokens import END
 from quadlog_schemas.terms import Term
@@ -32,16 +32,14 @@ class _QueryParser(Patterns):
         if form not in ("SELECT", "ASK", "CONSTRUCT", "DESCRIBE"):
             self.unexpected("SELECT, ASK, CONSTRUCT or DESCRIBE")
         start = self.start_clause()
-        self.at += 1
+        self.at += form != "SELECT"
         around = Group()
         if form == "CONSTRUCT" and self.tokens[self.at] == "{":
-            self.group()
+            self.scope(is_template=True)
         self.scan(around)
         default, named = self._dataset()
         self.take("WHERE")
-        if form != "DESCRIBE" or self.tokens[self.at] == "{":
-            around.nested.append(Nested("join", self.group()))
-        self.modifiers(around)
+        self.modifiers(around, self.scope() if form != "DESCRIBE" or self.tokens[self.at] == "{" else None)
         if self.tokens[self.at] != END:
             self.unexpected("the end of the query")
         clause = self.end_clause(start, around)

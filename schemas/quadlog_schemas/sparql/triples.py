@@ -1,13 +1,21 @@
 """Triples in Turtle's abbreviations, as they stand in data, templates and patterns."""
 
+from collections import defaultdict
+from collections.abc import Callable
+from typing import TypeVar
+
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.sparql.algebra import Path, Pattern
+from quadlog_schemas.sparql.edits import NOTHING
 from quadlog_schemas.sparql.lexicon import Lexicon
-from quadlog_schemas.terms import Term
+from quadlog_schemas.sparql.triple_terms import Binder
+from quadlog_schemas.terms import Term, is_iri
 from quadlog_schemas.vocabulary import FIRST, NIL, REIFIES, REST, TYPE
 
 _PATH_START = frozenset({"^", "!", "("})
 _PATH_GOES_ON = frozenset({"/", "|", "*", "+", "?"})
+
+_Read = TypeVar("_Read", Term, Term | None)
 
 
 class Triples(Lexicon):
@@ -18,6 +26,8 @@ class Triples(Lexicon):
     labels: dict[str, Term]
     blank_nodes = 0
     size = 0
+    binders: defaultdict[Term, list[Binder]]
+    matching = in_data = False
 
     def count(self, more: int = 1) -> None:
         self.size += more
@@ -27,9 +37,24 @@ class Triples(Lexicon):
                 f"of {self.limits.patterns:,}. Put long lists in VALUES, or split the request."
             )
 
+    def fitted(self, read: Callable[[], _Read], *, matching: bool = False, only_iri: bool = False) -> _Read | Term:
+        """Read what must be a resource. A parameter that is none matches nothing, and leaves a template's quad out."""
+        start, term = self.at, read()
+        if not self.parameters or self.in_data or term is None or is_iri(term) or (term[0] == "_" and not only_iri):
+            return term
+        variable = self.variable_at(start)
+        if variable is None or variable == term:
+            return term
+        self.rewritten[start] = NOTHING if matching or self.matching else variable
+        return self.rewritten[start]
+
     def same_subject(self) -> None:
         before = len(self.found)
-        subject = self._node()
+        # A literal can start a path.
+        may_be_path = self.parameters and (
+            self.tokens[self.at + 1] in _PATH_START or self.tokens[self.at + 2] in _PATH_GOES_ON
+        )
+        subject = self._node() if may_be_path else self.fitted(self._node)
         if len(self.found) == before or self._starts_verb():
             self._properties(subject)
         if self.recording:
@@ -81,7 +106,7 @@ class Triples(Lexicon):
         if self.tokens[start] == "a":
             self.at += 1
             return TYPE
-        term = self.atom()
+        term = self.fitted(self.atom, only_iri=True)
         if term is None or term[0] not in "<?" or term[1] == "<":
             self.at = start
             self.unexpected("a predicate")
@@ -113,6 +138,8 @@ class Triples(Lexicon):
     def _node(self) -> Term:
         term = self.atom()
         if term is not None:
+            if self.recording and self.tokens[self.at - 1][0] == "+":
+                self.rewritten[self.at - 1] = term  # Oxigraph would read `:p +5` as the path `:p+` and 5.
             return term
         token = self.tokens[self.at]
         if token == "[":
@@ -128,7 +155,7 @@ class Triples(Lexicon):
             return self.triple_term()
         if token == "<<":
             self.open("<<")
-            node = self._reify(self._node(), self._predicate(), self._node())
+            node = self._reify(self.fitted(self._node), self._predicate(), self._node())
             self.close(">>")
             return node
         if not token.startswith("_:"):
@@ -141,7 +168,7 @@ class Triples(Lexicon):
     def triple_term(self) -> Term:
         start, before = self.at, len(self.found)
         self.open("<<(")
-        term = self._quote(self._node(), self._predicate(), self._node())
+        term = self._quote(self.fitted(self._node), self._predicate(), self._node())
         self.close(")>>")
         if len(self.found) != before:
             self.fail("a triple term cannot hold a list or a property list", start)

@@ -127,7 +127,9 @@ class _UpdateParser(Patterns):
 
     def _data(self, word: str) -> Modify:
         start, before = self.at, self.blank_nodes
+        self.in_data = True
         quads = self._deletes(None) if word == "DELETE" else self._templates(None)
+        self.in_data = False
         for s, p, o, g in quads:
             if s[0] == "?" or p[0] == "?" or (g and g[0] == "?") or (o[0] in "?<" and variables_in(o)):
                 at = next(i for i in range(start, self.at) if self._is_free_variable(self.tokens[i]))
