@@ -1,6 +1,7 @@
 """What a query gives: pyoxigraph's results to all appearances, but safe on any thread."""
 
 import io
+import json
 import os
 import threading
 from collections import deque
@@ -13,10 +14,9 @@ from typing import IO, Any, Self, TypeAlias, TypeVar, cast
 import pyoxigraph as ox
 
 from quadlog.keepers import Cursor, outcome, without_locals
-from quadlog.results import query_errors, write_solutions
+from quadlog.results import query_errors, write_solutions, write_triples
 from quadlog_projector.history.evaluating import Results
-from quadlog_schemas.documents.writing import write_nodes
-from quadlog_schemas.terms import from_node
+from quadlog_schemas.terms import Node
 
 T = TypeVar("T")
 _Output: TypeAlias = IO[bytes] | str | os.PathLike[str] | None
@@ -93,12 +93,27 @@ class Solutions(_Items):
     def _remaining(self) -> ox.QuerySolutions:
         """Oxigraph writes only its own results, but it can make those from text."""
         text = cast(IO[bytes], _Text(self._lines()))
-        return cast(ox.QuerySolutions, ox.parse_query_results(text, ox.QueryResultsFormat.TSV))
+        return cast(ox.QuerySolutions, ox.parse_query_results(text, ox.QueryResultsFormat.JSON))
 
     def _lines(self) -> Iterator[str]:
-        yield "\t".join(map(str, self._variables)) + "\n"
-        for row in self:
-            yield "\t".join(["" if node is None else from_node(node) for node in row]) + "\n"
+        names = [variable.value for variable in self._variables]
+        yield f'{{"head":{{"vars":{json.dumps(names)}}},"results":{{"bindings":['
+        for number, row in enumerate(self):
+            bound = {name: _as_json(node) for name, node in zip(names, row, strict=True) if node is not None}
+            yield "," * bool(number) + json.dumps(bound, ensure_ascii=False)
+        yield "]}}"
+
+
+def _as_json(node: Node) -> dict[str, Any]:
+    if isinstance(node, ox.Triple):
+        parts = zip(("subject", "predicate", "object"), map(_as_json, node), strict=True)
+        return {"type": "triple", "value": dict(parts)}
+    if not isinstance(node, ox.Literal):
+        return {"type": "uri" if isinstance(node, ox.NamedNode) else "bnode", "value": node.value}
+    more = {"xml:lang": node.language} if node.language else {"datatype": node.datatype.value}
+    if node.direction:
+        more["its:dir"] = str(node.direction)
+    return {"type": "literal", "value": node.value, **more}
 
 
 class Triples(_Items):
@@ -109,7 +124,7 @@ class Triples(_Items):
     def serialize(self, output: _Output = None, format: ox.RdfFormat | None = None) -> bytes | None:
         """As pyoxigraph's, but it raises InvalidRequest at a term that the format cannot express."""
         syntax = format or _by_extension(output, ox.RdfFormat.from_extension)
-        return _written(output, lambda file: write_nodes(self, syntax, file))
+        return _written(output, lambda file: write_triples(self, syntax, file, {}))
 
 
 def lazily(run: Callable[[], Results], store: Path | None = None) -> Results:

@@ -195,3 +195,30 @@ def test_a_failure_of_the_callers_file_is_not_blamed_on_the_store(db):
 
     with pytest.raises(OSError, match="No space"):
         db.query("SELECT * {}").serialize(Full(), ox.QueryResultsFormat.JSON)
+
+
+@pytest.mark.parametrize(
+    ("expression", "named"),
+    [('BNODE("a:b")', "_:a:b"), ('TRIPLE(<a:s>, <a:p>, STRDT("a", rdf:langString))', "langString")],
+)
+def test_a_term_that_only_a_query_can_make_is_refused(db, expression, named):
+    for format in ("turtle", "rdfxml"):
+        with pytest.raises(quadlog.InvalidRequest, match=named):
+            db.query(f"CONSTRUCT {{ <a:s> <a:p> ?o }} {{ BIND({expression} AS ?o) }}").serialize(
+                None, rdf_format(format)
+            )
+
+
+def test_a_label_with_a_colon_is_written_where_it_can_be(db):
+    query = 'SELECT * { VALUES ?text { "_:c:d" } BIND(BNODE("a:b") AS ?o) }'
+    for _ in range(2):
+        with pytest.raises(quadlog.InvalidRequest, match="_:a:b"):
+            db.query(query).serialize(format=ox.QueryResultsFormat.TSV)
+        assert b"<bnode>a:b</bnode>" in db.query(query).serialize(format=ox.QueryResultsFormat.XML)
+        assert len(list(db.query(query))) == 1
+
+
+def test_a_term_too_long_to_read_from_a_server_is_refused(stored):
+    query = f'SELECT ?long {{ BIND("{"x" * 100_000}" AS ?a) BIND(CONCAT({", ".join(["?a"] * 170)}) AS ?long) }}'
+    with pytest.raises(quadlog.InvalidRequest, match="16 MiB"):
+        list(stored[1].query(query))
