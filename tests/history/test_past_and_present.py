@@ -106,7 +106,7 @@ def answer(db, query, parameters=None, **view):
     try:
         results = db.query(query, parameters=parameters, **view)
         return results if isinstance(results, bool) else Counter(tuple(map(str, row)) for row in results)
-    except (quadlog.InvalidRequest, RuntimeError):
+    except quadlog.InvalidRequest:
         return None
 
 
