@@ -1,6 +1,7 @@
 """quadlog: an event-sourced RDF database. Only the names here are public."""
 
 from quadlog.database import Database, open
+from quadlog.loaded import Loaded
 from quadlog.provenance import vocabulary
 from quadlog.remote import connect
 from quadlog.remote.wire import Refused
@@ -58,6 +59,7 @@ __all__ = [
     "Kind",
     "Limits",
     "Load",
+    "Loaded",
     "Locked",
     "LogStatus",
     "Materialise",

@@ -2,16 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, Unpack
 
 from pydantic import ValidationError
 
+from quadlog.loaded import Loaded
 from quadlog.prefixed import prefixed
 from quadlog_eventlog.codec import describe
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions, Quads
-from quadlog_producers.files import Readable
-from quadlog_producers.values import Graph, as_iri
+from quadlog_producers.contexts import ContextFiles
+from quadlog_producers.loading import Loadable, Loading
+from quadlog_producers.values import Graph, as_iri, expanded
+from quadlog_schemas.documents import misses_its_graph
 from quadlog_schemas.errors import InvalidRequest, Rejected
 from quadlog_schemas.events import Body, Event, Load, Materialise, Name, Settings, Update
 from quadlog_schemas.graphsets import is_joint
@@ -90,7 +94,7 @@ class Writing(ABC):
     @prefixed()
     def load(
         self,
-        source: Readable,
+        source: Loadable,
         graph: Graph | None = None,
         *,
         replace: bool = False,
@@ -99,30 +103,56 @@ class Writing(ABC):
         format: str | None = None,
         base: str | None = None,
         encoding: str | None = None,
+        graph_per_file: bool = False,
+        follow_imports: bool = False,
+        contexts: ContextFiles | None = None,
+        fetch_contexts: bool = False,
         dry_run: bool = False,
         **options: Unpack[EventOptions],
     ) -> Receipt:
         """Load RDF, an RDF Patch or a SPARQL update from a path, bytes or a stream.
 
         With `replace`, the graph becomes equal to the document. With `replace_all`, the whole database does.
+        `contexts` has a file for each remote JSON-LD context.
+
+        A folder, a zip archive or a list gives an event for each file, and a `Loaded`, which sums up their receipts.
+        `graph_per_file` names each file's graph by its path, under `graph` if that is given. `follow_imports` loads
+        each file after those that it imports.
         """
-        body = building.load(
+        with Loading(
             source,
             self.limits,
-            graph=graph,
+            None if graph is None else partial(expanded, graph),
             replace=replace,
             replace_all=replace_all,
             allow_empty=allow_empty,
             format=format,
             base=base,
             encoding=encoding,
-        )
-        if isinstance(body, Update):
-            return self.update(body.text, base=body.base, dry_run=dry_run, **options)
-        event = building.event(body, options)
-        if isinstance(body, Load) and replace and not (replace_all or dry_run):
+            graph_per_file=graph_per_file,
+            follow_imports=follow_imports,
+            contexts=contexts,
+            fetch_contexts=fetch_contexts,
+        ) as loading:
+            receipts = [self._load_file(loading, number, dry_run, options) for number in range(len(loading.files))]
+        if loading.is_one_document:
+            return receipts[0]
+        return Loaded.of([file.name for file in loading.files], receipts, loading.skipped)
+
+    def _load_file(self, loading: Loading, number: int, dry_run: bool, options: EventOptions) -> Receipt:
+        if len(loading.files) > 1 and (options.get("id") or options.get("if_version") is not None):
+            raise InvalidRequest("--id and --if-version are about one event, so they take one file.")
+        with loading.at(number, dry_run=dry_run):
+            body = loading.body(loading.files[number])
+            if isinstance(body, Update):
+                return self.update(body.text, base=body.base, dry_run=dry_run, **options)
+            event = building.event(body, options)
+            if not isinstance(body, Load) or not body.replace or body.scope or dry_run:
+                return self.submit(event, dry_run=dry_run)
+            # From a mere difference, the projector could not tell what to remark on.
+            if body.warnings or body.resolved_imports or misses_its_graph(body):
+                return self.submit(event)
             return self._replace(event, body, may_retry=options.get("id") is None)
-        return self.submit(event, dry_run=dry_run)
 
     def _replace(self, event: Event, load: Load, *, may_retry: bool) -> Receipt:
         return self.submit(event)

@@ -9,8 +9,9 @@ from pydantic import ValidationError
 
 from quadlog_eventlog.codec import describe
 from quadlog_producers import files
-from quadlog_producers.values import Graph, as_graph, as_iri, as_nquads, as_parameters, one_or_more
+from quadlog_producers.values import Graph, as_graph, as_iri, as_nquads, as_parameters, expanded, one_or_more
 from quadlog_schemas.documents import read_document
+from quadlog_schemas.documents.inlining import NO_CONTEXTS, Contexts
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Body, Event, Load, Patch, Tag, Update
 from quadlog_schemas.graphsets import writable
@@ -148,11 +149,22 @@ def load(
     format: str | None = None,
     base: str | None = None,
     encoding: str | None = None,
+    contexts: Contexts = NO_CONTEXTS,
 ) -> Load | Patch | Update:
     """An update that the file holds is not checked yet."""
+    limit = limits.request_bytes
+    body = files.read_source(source, format=format, base=base, encoding=encoding, limit=limit, contexts=contexts)
+    if graph is not None and isinstance(body, Load):
+        graph = expanded(graph, body.prefixes)
+    return placed(body, graph, replace=replace, replace_all=replace_all, allow_empty=allow_empty)
+
+
+def placed(
+    body: Load | Patch | Update, graph: Graph | None, *, replace: bool, replace_all: bool, allow_empty: bool
+) -> Load | Patch | Update:
+    """A document that has been read, aimed at its graph."""
     replace = replace or replace_all
     target = None if graph is None else writable(as_graph(graph))[1:-1]
-    body = files.read_source(source, format=format, base=base, encoding=encoding, limit=limits.request_bytes)
     if not isinstance(body, Load):
         if graph is not None or replace:
             kind = "an RDF Patch" if isinstance(body, Patch) else "a SPARQL update"

@@ -3,24 +3,24 @@
 import http.client
 import io
 import os
+import re
 import stat
 import sys
 import time
 import urllib.error
 import urllib.request
 from collections.abc import Callable
+from email.message import Message
 from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
-from urllib.parse import quote, urldefrag, urlsplit
+from urllib.parse import quote, urldefrag, urljoin, urlsplit
 
 from quadlog_schemas.documents import decode_text, read_document
 from quadlog_schemas.documents.formats import charset
+from quadlog_schemas.documents.inlining import NO_CONTEXTS, Contexts
 from quadlog_schemas.documents.problems import DEFAULT_LIMIT, too_large
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
-
-Readable: TypeAlias = str | Path | bytes | IO[bytes] | IO[str]
-"""A path, "-" for standard input, a document's bytes, or an open stream."""
 
 _CHUNK = 1 << 20
 _ACCEPT = (
@@ -30,11 +30,17 @@ _ACCEPT = (
 _URI_SYMBOLS = "%/:?@!$&'()*+,;=[]"
 
 
-class _Content(NamedTuple):
+class Content(NamedTuple):
     data: bytes
     name: str
     location: str | None = None
     encoding: str | None = None
+    alternate: str | None = None
+    """The address of the JSON-LD to which a web page that is not JSON points."""
+
+
+Readable: TypeAlias = str | Path | bytes | IO[bytes] | IO[str] | Content
+"""A path, "-" for standard input, a document's bytes, or an open stream."""
 
 
 def read_source(
@@ -44,9 +50,10 @@ def read_source(
     base: str | None = None,
     encoding: str | None = None,
     limit: int = DEFAULT_LIMIT,
+    contexts: Contexts = NO_CONTEXTS,
 ) -> Load | Patch | Update:
     """Read a document as `read_document` does. A file's `file:` URI is its origin, and its base unless one is given."""
-    content = _content(source, limit)
+    content = content_of(source, limit)
     body = read_document(
         content.data,
         name=content.name,
@@ -54,13 +61,14 @@ def read_source(
         base=base or content.location,
         encoding=content.encoding or encoding,
         limit=limit,
+        contexts=contexts,
     )
     return body if isinstance(body, Update) else body.model_copy(update={"origin": content.location})
 
 
 def read_text(source: Readable, *, encoding: str | None = None) -> str:
     """The text of a SPARQL query or update."""
-    content = _content(source, DEFAULT_LIMIT)
+    content = content_of(source, DEFAULT_LIMIT)
     return decode_text(content.data, name=content.name, encoding=content.encoding or encoding)
 
 
@@ -69,17 +77,7 @@ def fetch(iri: str, *, limit: int = DEFAULT_LIMIT, timeout: float = 30, deadline
 
     It reads whatever this process can reach, so a server must not call it for a client that it does not trust.
     """
-    try:
-        address = urlsplit(iri)
-    except ValueError as error:
-        raise InvalidRequest(f"Cannot load <{iri}>: {error}.") from None
-    if address.scheme in ("http", "https"):
-        content = _download(iri, limit, timeout, deadline)
-    elif address.scheme == "file" and address.netloc in ("", "localhost"):
-        path = Path(urllib.request.url2pathname(address.path))
-        content = _file(path, limit, regular=True)._replace(location=urldefrag(iri).url)
-    else:
-        raise InvalidRequest(f"Cannot load <{iri}>: only http:, https: and local file: IRIs can be read.")
+    content = fetch_content(iri, limit=limit, timeout=timeout, deadline=deadline)
     # Servers mislabel RDF so often that the content alone decides the format.
     body = read_document(content.data, name=content.name, base=content.location, encoding=content.encoding, limit=limit)
     if not isinstance(body, Load):
@@ -88,9 +86,27 @@ def fetch(iri: str, *, limit: int = DEFAULT_LIMIT, timeout: float = 30, deadline
     return body.model_copy(update={"origin": iri})
 
 
-def _content(source: Readable, limit: int) -> _Content:
+def fetch_content(
+    iri: str, *, limit: int, accept: str = _ACCEPT, timeout: float = 30, deadline: float = 600
+) -> Content:
+    try:
+        address = urlsplit(iri)
+    except ValueError as error:
+        raise InvalidRequest(f"Cannot load <{iri}>: {error}.") from None
+    if address.scheme in ("http", "https"):
+        return _download(iri, accept, limit, timeout, deadline)
+    if address.scheme == "file" and address.netloc in ("", "localhost"):
+        path = Path(urllib.request.url2pathname(address.path))
+        return _file(path, limit, regular=True)._replace(location=urldefrag(iri).url)
+    raise InvalidRequest(f"Cannot load <{iri}>: only http:, https: and local file: IRIs can be read.")
+
+
+def content_of(source: Readable, limit: int, *, regular: bool = False) -> Content:
+    """With `regular`, a path may not name a pipe or a device."""
+    if isinstance(source, Content):
+        return source
     if isinstance(source, bytes | bytearray | memoryview):
-        return _Content(bytes(source), "the input")
+        return Content(bytes(source), "the input")
     if source == "-":
         return _stream(getattr(sys.stdin, "buffer", sys.stdin), "standard input", limit)
     if isinstance(source, str) and source.startswith(("http://", "https://")):
@@ -102,14 +118,14 @@ def _content(source: Readable, limit: int) -> _Content:
             "A string names a file, but this one has several lines. Pass a document's content as bytes."
         )
     if isinstance(source, str | os.PathLike):
-        return _file(Path(source), limit)
+        return _file(Path(source), limit, regular=regular)
     if not hasattr(source, "read"):
         raise InvalidRequest(f"Give a path, bytes or a stream, not {type(source).__name__}.")
     name = getattr(source, "name", None)
     return _stream(source, name if isinstance(name, str) and name else "the input", limit)
 
 
-def _file(path: Path, limit: int, *, regular: bool = False) -> _Content:
+def _file(path: Path, limit: int, *, regular: bool = False) -> Content:
     try:
         status = path.stat()
         if stat.S_ISDIR(status.st_mode):
@@ -130,7 +146,7 @@ def _file(path: Path, limit: int, *, regular: bool = False) -> _Content:
     return content._replace(location=Path(os.path.abspath(path)).as_uri()) if stat.S_ISREG(status.st_mode) else content
 
 
-def _stream(stream: IO[bytes] | IO[str], name: str, limit: int) -> _Content:
+def _stream(stream: IO[bytes] | IO[str], name: str, limit: int) -> Content:
     try:
         data, was_text = _drain(stream.read, name, limit)
     except UnicodeError as error:
@@ -138,7 +154,7 @@ def _stream(stream: IO[bytes] | IO[str], name: str, limit: int) -> _Content:
     except (OSError, EOFError) as error:
         raise InvalidRequest(f"Cannot read {name}: {error}.") from None
     # Text is decoded already, whatever an XML declaration in it says.
-    return _Content(data, name, encoding="utf-8" if was_text else None)
+    return Content(data, name, encoding="utf-8" if was_text else None)
 
 
 def _drain(read: Callable[[int], bytes | str], name: str, limit: int) -> tuple[bytes, bool]:
@@ -157,7 +173,17 @@ class _Redirects(urllib.request.HTTPRedirectHandler):
         return super().redirect_request(req, fp, *rest)
 
 
-def _download(iri: str, limit: int, timeout: float, deadline: float) -> _Content:
+def _alternate(headers: Message, location: str) -> str | None:
+    if not headers.get_content_type().endswith("json"):
+        for target, parameters in re.findall(r"<([^<>]*+)>([^<]*+)", ",".join(headers.get_all("Link", []))):
+            address = urljoin(location, target)
+            is_json_ld = "alternate" in parameters and "application/ld+json" in parameters
+            if is_json_ld and address.startswith(("http://", "https://")):
+                return str(address)
+    return None
+
+
+def _download(iri: str, accept: str, limit: int, timeout: float, deadline: float) -> Content:
     # With no handlers for them, a redirect cannot reach ftp: or file: addresses.
     opener = urllib.request.OpenerDirector()
     for handler in (
@@ -176,7 +202,7 @@ def _download(iri: str, limit: int, timeout: float, deadline: float) -> _Content
         uri = address._replace(
             path=quote(address.path, _URI_SYMBOLS), query=quote(address.query, _URI_SYMBOLS), fragment=""
         ).geturl()
-        headers = {"Accept": _ACCEPT, "Accept-Encoding": "gzip", "User-Agent": "quadlog"}
+        headers = {"Accept": accept, "Accept-Encoding": "gzip", "User-Agent": "quadlog"}
         with opener.open(urllib.request.Request(uri, headers=headers), timeout=timeout) as response:
             if (response.length or 0) > limit:
                 raise too_large(iri, limit)
@@ -190,7 +216,8 @@ def _download(iri: str, limit: int, timeout: float, deadline: float) -> _Content
             if response.length:
                 raise http.client.IncompleteRead(b"")
             location = urldefrag(iri if response.url == uri else response.url).url
-            return _Content(data, iri, location, charset(response.headers.get("Content-Type", "")))
+            encoding = charset(response.headers.get("Content-Type", ""))
+            return Content(data, iri, location, encoding, _alternate(response.headers, location))
     except urllib.error.HTTPError as error:
         error.close()
         problem = f"the server answered {error.code} {' '.join(error.reason.split())}"

@@ -10,6 +10,7 @@ from typing import Any, Concatenate, ParamSpec, Self, Unpack
 from quadlog_eventlog import Log, open_log
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions, Quads
+from quadlog_producers.contexts import ContextFiles, GivenContexts
 from quadlog_producers.delivery import Courier, Delivery
 from quadlog_producers.feed import records
 from quadlog_producers.files import Readable
@@ -145,6 +146,8 @@ class Producer:
         format: str | None = None,
         base: str | None = None,
         encoding: str | None = None,
+        contexts: ContextFiles | None = None,
+        fetch_contexts: bool = False,
         **options: Unpack[EventOptions],
     ) -> Delivery:
         """Queue a document. With `replace` the event carries all of it, and the projector finds the difference."""
@@ -159,6 +162,7 @@ class Producer:
             format=format,
             base=base,
             encoding=encoding,
+            contexts=await asyncio.to_thread(GivenContexts, contexts, fetch=fetch_contexts),
         )
         if isinstance(body, Update):
             return await self.send_update(body.text, base=body.base, **options)

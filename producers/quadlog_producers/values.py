@@ -95,6 +95,14 @@ def as_graph(value: Any) -> Term:
     return DEFAULT if isinstance(name, str) and str(name) in (_RDFLIB_DEFAULT, "default") else as_resource(name)
 
 
+def expanded(graph: Graph, prefixes: Mapping[str, str]) -> Graph:
+    """Text whose prefix is not one of these stays as it is, being an IRI of some other scheme."""
+    if type(graph) is not str:
+        return graph
+    prefix, colon, rest = graph.partition(":")
+    return read_term(graph, prefixes) if colon and prefix in prefixes and not rest.startswith("//") else graph
+
+
 def as_iri(value: Any) -> str:
     term = as_graph(value)
     if not is_iri(term):

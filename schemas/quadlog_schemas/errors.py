@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -10,6 +11,19 @@ if TYPE_CHECKING:
 
 class Error(Exception):
     """The base of all quadlog errors."""
+
+    file: str | None = None
+    """In a load of several files, the one that failed."""
+    not_loaded: Sequence[str] = ()
+    """The files after that one."""
+    remark: str = ""
+    """A last line for the message."""
+
+    def __str__(self) -> str:
+        return f"{self._message()}\n{self.remark}" if self.remark else self._message()
+
+    def _message(self) -> str:
+        return super().__str__()
 
 
 class InvalidRequest(Error):
@@ -44,7 +58,7 @@ class Rejected(Error):
         super().__init__(receipt)
         self.receipt = receipt
 
-    def __str__(self) -> str:
+    def _message(self) -> str:
         return self.receipt.explain()
 
 

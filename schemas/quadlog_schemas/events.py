@@ -55,6 +55,10 @@ class Load(Model):
     prefixes: dict[str, str] = Field(default_factory=dict)
     origin: str | None = Field(default=None, max_length=LONGEST_NAME)
     """Where the document came from, as an IRI."""
+    resolved_imports: tuple[str, ...] | None = None
+    """IRIs that the document names in `owl:imports`, and whose documents its producer loads too."""
+    warnings: tuple[str, ...] | None = Field(default=None, max_length=100)
+    """What the reader of the document found doubtful, for the receipt."""
 
 
 class Patch(Model):

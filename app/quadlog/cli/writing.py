@@ -1,8 +1,9 @@
 """Commands that write."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -25,10 +26,13 @@ from quadlog.cli.arguments import (
     with_event_options,
     writing_to,
 )
-from quadlog.cli.terminal import progress, say, say_json, table
+from quadlog.cli.terminal import progress, remark, say, say_json, table
 from quadlog.database import open as open_database
+from quadlog.loaded import not_rdf
 from quadlog.writing import Writing
 from quadlog_producers import building
+from quadlog_producers.building import EventOptions
+from quadlog_producers.loading import Loading
 from quadlog_producers.values import as_graph
 from quadlog_projector.state.loading import read_quads
 from quadlog_schemas.display import Display
@@ -38,9 +42,10 @@ from quadlog_schemas.records import Receipt
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.sparql.naming import read_graph
 from quadlog_schemas.terms import to_quads
+from quadlog_schemas.vocabulary import PREFIXES
 
 
-def report(db: Writing, doing: str, as_json: bool, write: Callable[[], Receipt]) -> None:
+def report(db: Writing, doing: str, as_json: bool, write: Callable[[], Receipt], file: str | None = None) -> None:
     """Write, and show the receipt. A script gets a rejected one as JSON too."""
     try:
         with progress(doing):
@@ -49,6 +54,8 @@ def report(db: Writing, doing: str, as_json: bool, write: Callable[[], Receipt])
         if as_json:
             say_json(rejected.receipt)
         raise
+    if file is not None and not as_json:
+        say(f"{file}:", "bold")
     showing.receipt(receipt, Display(db.prefixes), as_json=as_json)
 
 
@@ -72,7 +79,10 @@ def init(
 @with_event_options
 def load(
     db: Db,
-    files: Annotated[list[str], typer.Argument(help="RDF, RDF Patch or SPARQL update files; - is standard input.")],
+    files: Annotated[
+        list[str],
+        typer.Argument(help="RDF, RDF Patch or SPARQL update files, folders or zip archives; - is standard input."),
+    ],
     graph: Annotated[
         str | None, typer.Option("--graph", "-g", help="The source for triples that have no graph.")
     ] = None,
@@ -84,28 +94,66 @@ def load(
     format: InputFormat = None,
     base: Base = None,
     encoding: Encoding = None,
+    graph_per_file: Annotated[
+        bool, typer.Option("--graph-per-file", help="Give each file a graph: its path under --graph, or its file: URI.")
+    ] = False,
+    follow_imports: Annotated[
+        bool, typer.Option("--follow-imports", help="Resolve owl:imports among the files, and load those first.")
+    ] = False,
+    context: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL=FILE", help="A copy of a JSON-LD context. FILE alone is for documents that have none."
+        ),
+    ] = None,
+    fetch_contexts: Annotated[
+        bool, typer.Option("--fetch-contexts", help="Fetch the JSON-LD contexts that are not given.")
+    ] = False,
     dry_run: DryRun = False,
     as_json: Json = False,
     *,
     options: dict[str, Any],
 ) -> None:
     """Load files, each as one event."""
-    if len(files) > 1 and (replace or replace_all or options["id"] or options["if_version"] is not None):
-        raise InvalidRequest("--replace, --id and --if-version are about one event, so they take one file.")
     with writing_to(db, options) as target:
-        reading: dict[str, Any] = {
-            "replace": replace,
-            "replace_all": replace_all,
-            "allow_empty": allow_empty,
-            "format": format,
-            "base": base,
-            "encoding": encoding,
-        }
-        for number, file in enumerate(files, 1):
-            write = partial(target.load, file, graph_of(graph, target.prefixes), dry_run=dry_run, **reading, **options)
-            report(
-                target, f"Loading {file}" + (f" ({number} of {len(files)})" if len(files) > 1 else ""), as_json, write
+
+        def name_graph(own: Mapping[str, str]) -> str:
+            return read_graph(str(graph), {**own, **PREFIXES, **target.prefixes})
+
+        with progress("Finding the files"):
+            loading = Loading(
+                files,
+                target.limits,
+                None if graph is None else name_graph,
+                replace=replace,
+                replace_all=replace_all,
+                allow_empty=allow_empty,
+                format=format,
+                base=base,
+                encoding=encoding,
+                graph_per_file=graph_per_file,
+                follow_imports=follow_imports,
+                contexts=dict(map(_context, context or ())),
+                fetch_contexts=fetch_contexts,
             )
+        with loading:
+            if loading.skipped:
+                remark(not_rdf(loading.skipped))
+            count = len(loading.files)
+            for number, file in enumerate(loading.files):
+                doing = f"Loading {file.name}" + (f" ({number + 1} of {count})" if count > 1 else "")
+                write = partial(target._load_file, loading, number, dry_run, cast(EventOptions, options))
+                report(target, doing, as_json, write, file.name if count > 1 or file.was_found else None)
+
+
+def _context(text: str) -> tuple[str | None, str]:
+    """Both an address and a path may have an equals sign."""
+    splits = [(text[:at], text[at + 1 :]) for at, character in enumerate(text) if character == "="]
+    if not splits or os.path.isfile(text):
+        if "://" in text:
+            raise InvalidRequest(f"--context {text} names no file. Give {text}=FILE, or use --fetch-contexts.")
+        return None, text
+    return next((split for split in splits if os.path.isfile(split[1])), splits[-1])
 
 
 @with_event_options

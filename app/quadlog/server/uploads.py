@@ -12,7 +12,9 @@ from quadlog.server.negotiation import essence
 from quadlog.server.parameters import FORM, body_of
 from quadlog.server.served import served_by
 from quadlog_producers import building
+from quadlog_producers.files import Content
 from quadlog_schemas.documents.formats import Format, named_format
+from quadlog_schemas.documents.problems import excerpt
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
 from quadlog_schemas.settings import Limits
@@ -29,6 +31,7 @@ class _Upload(NamedTuple):
     data: bytes
     content_type: str | None
     """None leaves it to the content."""
+    name: str = "the input"
 
 
 class Document(NamedTuple):
@@ -49,7 +52,10 @@ async def document_of(request: Request, base: str) -> Document:
             raise InvalidRequest("The form breaks off before its closing boundary. Send it whole.")
         async with request.form() as form:
             files = [part for _, part in form.multi_items() if not isinstance(part, str)]
-            uploads = [_Upload(await file.read(), _declared(file.content_type or "")) for file in files]
+            uploads = [
+                _Upload(await file.read(), _declared(file.content_type or ""), excerpt(file.filename or f"file {n}"))
+                for n, file in enumerate(files, 1)
+            ]
         if not uploads:
             raise InvalidRequest("The form holds no file.")
     else:
@@ -71,8 +77,14 @@ def _declared(content_type: str) -> str | None:
 def _read(uploads: list[_Upload], limits: Limits, room: int, base: str) -> Document:
     loads: list[Load] = []
     graphs: set[Term] = set()
-    for data, content_type in uploads:
-        body = building.load(data, limits.model_copy(update={"request_bytes": room}), format=content_type, base=base)
+    for data, content_type, name in uploads:
+        left = limits.model_copy(update={"request_bytes": room})
+        try:
+            body = building.load(Content(data, name), left, format=content_type, base=base)
+        except InvalidRequest as error:
+            if len(uploads) > 1:
+                error.remark = f"Stopped at {name}. The files of a form are one event, so none is loaded."
+            raise
         if isinstance(body, Update):
             raise Refused(415, "This is a SPARQL update. Send it to /sparql.")
         if isinstance(body, Patch):
@@ -83,15 +95,17 @@ def _read(uploads: list[_Upload], limits: Limits, room: int, base: str) -> Docum
             graphs |= {quad[3] for quad in _quads(body.quads)} - {DEFAULT}
         loads.append(body)
         room = max(room - len(body.quads), 1)
-    declared = {named_format(content_type) if content_type else None for _, content_type in uploads}
-    return Document(loads[0] if len(loads) == 1 else _merged(loads), graphs, bool(graphs) or declared <= _FOR_DATASETS)
+    declared = {named_format(content_type) if content_type else None for _, content_type, _ in uploads}
+    return Document(
+        loads[0] if len(loads) == 1 else _merged(loads, uploads), graphs, bool(graphs) or declared <= _FOR_DATASETS
+    )
 
 
 def _quads(text: str) -> list[Quad]:
     return from_quads(ox.parse(text, ox.RdfFormat.N_QUADS))
 
 
-def _merged(loads: list[Load]) -> Load:
+def _merged(loads: list[Load], uploads: list[_Upload]) -> Load:
     quads: list[str] = []
     tags: dict[str, str] = {}
     for number, load in enumerate(loads):
@@ -99,7 +113,15 @@ def _merged(loads: list[Load]) -> Load:
         for name, text in load.tags.items():
             tags[name] = tags.get(name, "") + _apart(text, number)
     prefixes = {prefix: iri for load in reversed(loads) for prefix, iri in load.prefixes.items()}
-    return Load(quads="".join(quads), tags=tags, prefixes=prefixes)
+    warnings = []
+    for load, upload in zip(loads, uploads, strict=True):
+        warnings += [f"{upload.name}: {warning}" for warning in load.warnings or ()]
+        warnings += [
+            f"The prefix {prefix}: is <{iri}> in {upload.name}, but <{prefixes[prefix]}> in an earlier file."
+            for prefix, iri in load.prefixes.items()
+            if iri != prefixes[prefix]
+        ]
+    return Load(quads="".join(quads), tags=tags, prefixes=prefixes, warnings=tuple(warnings[:100]) or None)
 
 
 def _apart(text: str, number: int) -> str:

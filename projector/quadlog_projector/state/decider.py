@@ -13,6 +13,7 @@ from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.loading import read_metadata, read_quads
 from quadlog_projector.state.operations import Run
+from quadlog_projector.state.remarks import remarks_on
 from quadlog_projector.state.state import State
 from quadlog_projector.state.writes import Writes
 from quadlog_schemas.errors import InvalidRequest
@@ -153,7 +154,7 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         "conflicts": tuple(draft.conflicts),
         "conflict_count": draft.conflict_count,
         "skipped": draft.skipped,
-        "warnings": tuple(draft.warnings),
+        "warnings": (*draft.warnings, *remarks_on(body, head.prefixes, state.ledger)),
         # A file never changes what a prefix means, or saved queries would change their meaning under their users.
         "prefixes": _valid({prefix: offered[prefix] for prefix in offered if prefix not in head.prefixes}),
     }

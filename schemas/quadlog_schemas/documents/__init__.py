@@ -2,7 +2,7 @@
 
 from quadlog_schemas.documents.decoding import decode_text
 from quadlog_schemas.documents.formats import rdf_format
-from quadlog_schemas.documents.reading import read_document
+from quadlog_schemas.documents.reading import misses_its_graph, read_document
 from quadlog_schemas.documents.writing import write_document
 
-__all__ = ["decode_text", "rdf_format", "read_document", "write_document"]
+__all__ = ["decode_text", "misses_its_graph", "rdf_format", "read_document", "write_document"]

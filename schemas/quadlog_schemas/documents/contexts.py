@@ -1,10 +1,11 @@
 """What a JSON-LD document's contexts would cost Oxigraph, which sets no bound of its own."""
 
+import json
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
-from quadlog_schemas.documents.problems import NAMESPACE_LENGTH, malformed, too_long
+from quadlog_schemas.documents.problems import NAMESPACE_LENGTH, excerpt, malformed, too_long
 
 _DEFINITION_DEPTH = 16
 _CONTEXTS_IN_ARRAY = 64
@@ -12,12 +13,11 @@ _FREE_COPYING = 500_000_000
 _COPYING_PER_CHARACTER = 1000
 
 
-class Contexts:
+class ContextCosts:
     """Checks every context. Oxigraph copies the active context for each local one, and at each use of a scoped one."""
 
     def __init__(self, name: str, size: int) -> None:
-        self.remote: str | None = None
-        """The first address of a context."""
+        self.has_remote = False
         self._name = name
         self._room = _FREE_COPYING + _COPYING_PER_CHARACTER * size
         self._scoped: Counter[str] = Counter()  # For each term, the contexts that a use of it applies.
@@ -40,13 +40,13 @@ class Contexts:
         """Check the value of one `@context`, and return its size."""
         contexts = value if isinstance(value, list) else [value]
         if len(contexts) > _CONTEXTS_IN_ARRAY:
-            raise malformed(self._name, f'a "@context" lists more than the limit of {_CONTEXTS_IN_ARRAY}. Merge them.')
+            problem = f'a "@context" lists more than the limit of {_CONTEXTS_IN_ARRAY}'
+            raise malformed(self._name, f"{problem}: {excerpt(json.dumps(contexts), 60)}. Merge them.")
         size = len(str(value))
         for context in contexts:
             self._copy(active + size)
             remote = context.get("@import") if isinstance(context, dict) else context
-            if isinstance(remote, str):
-                self.remote = self.remote or remote
+            self.has_remote |= isinstance(remote, str)
             if isinstance(context, dict):
                 self._check_definitions(context)
                 for term, definition in context.items():
@@ -61,7 +61,7 @@ class Contexts:
         for term, definition in context.items():
             texts = [term, *_strings(definition)]
             if max(map(len, texts)) > NAMESPACE_LENGTH:
-                raise too_long(self._name, None)
+                raise too_long(self._name, None, term)
             names = {name for text in texts for name in (text, _prefix(text))}
             needs[term] = {name for name in names if name != term and name in context and name[:1] != "@"}
         for _ in range(_DEFINITION_DEPTH):
@@ -69,8 +69,8 @@ class Contexts:
         if needs:
             raise malformed(
                 self._name,
-                "the terms of a context are defined through one another, in a cycle or past the limit of "
-                f"{_DEFINITION_DEPTH} steps. Define them by full IRIs.",
+                f'the terms of a context, such as "{excerpt(min(needs), 40)}", are defined through one another, '
+                f"in a cycle or past the limit of {_DEFINITION_DEPTH} steps. Define them by full IRIs.",
             )
 
     def _copy(self, size: int) -> None:

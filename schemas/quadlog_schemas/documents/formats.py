@@ -103,10 +103,21 @@ def _is_xml(data: bytes) -> bool:
     return tag is not None and data.rstrip().endswith(b"</%b>" % tag[1])
 
 
+def extension(name: str) -> str:
+    """That of `x.ttl.gz` is `ttl`."""
+    found = _EXTENSION.search(name[-80:].lower())
+    return found[1] if found else ""
+
+
+def says_rdfxml(name: str) -> bool:
+    """Whether a format's name, an extension or a media type says RDF/XML, and not just XML."""
+    essence = _essence(name)
+    return _BY_NAME.get(essence) is Format.RDF_XML and essence not in ("xml", "application/xml", "text/xml")
+
+
 def detect(data: bytes, name: str) -> tuple[Format, ...]:
     """The formats to try, in order. The content decides, and the name only settles what the content leaves open."""
-    extension = _EXTENSION.search(name[-80:].lower())
-    hint = _BY_NAME.get(extension[1]) if extension else None
+    hint = _BY_NAME.get(extension(name))
     if _is_xml(data):
         return (Format.RDF_XML,)
     for pattern, format in ((_JSON, Format.JSON_LD), (_PATCH, Format.PATCH), (_UPDATE, Format.UPDATE)):

@@ -2,48 +2,95 @@
 
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import pyoxigraph as ox
 
-from quadlog_schemas.documents.contexts import Contexts
+from quadlog_schemas.documents.contexts import ContextCosts
+from quadlog_schemas.documents.inlining import Contexts, inline_contexts
+from quadlog_schemas.documents.jsonplaces import DECODER, culprit, repeated_key
 from quadlog_schemas.documents.parsing import explain, to_nquads
-from quadlog_schemas.documents.problems import excerpt, malformed, malformed_at
+from quadlog_schemas.documents.problems import excerpt, listed, malformed, malformed_at
 from quadlog_schemas.errors import InvalidSyntax
 
 _DEPTH = 128
 _TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"?|(?P<open>[\[{])|(?P<close>[\]}])', re.DOTALL)
 _NO_SCHEME = re.compile(r'"@(?:id|type)"\s*+:[\s\[]*+"(?!_:|[A-Za-z][A-Za-z0-9+.-]*+:)([^"/:]*+:[^"]*+)"')
+_LABEL = re.compile(rb'"(?<!\\")_:((?:[^"\\]++|\\.)*+)"')
 _PLAIN_JSON = 'it is JSON, but gives no triples as JSON-LD. Add a "@context" that maps its keys to IRIs.'
 
 
-def read_jsonld(data: bytes, name: str, base: str | None, limit: int) -> tuple[str, dict[str, str]]:
-    """N-Quads and prefixes from a document whose contexts are all inline."""
-    document = _Document(data.decode(), name)
+def read_jsonld(
+    data: bytes, name: str, base: str | None, limit: int, remote: Contexts
+) -> tuple[str, dict[str, str], tuple[str, ...]]:
+    """N-Quads, prefixes and warnings."""
+    text = data.decode()
+    document = _Document(text, name)
     tree = document.parse()
-    contexts = Contexts(name, len(data))
-    contexts.check(tree)
+    costs = ContextCosts(name, len(data))
+    costs.check(tree)
     has_content = _has_content(tree)
     del tree
+    if lacks_context := remote.default is not None and '"@context"' not in text:
+        context = f'{{"@context": "{remote.default}"'
+        is_object = text.lstrip().startswith("{") and has_content
+        text = text.replace("{", f"{context},", 1) if is_object else f'{context}, "@graph": {text}}}'
+    if costs.has_remote or lacks_context:
+        text = inline_contexts(text, name, base, remote, limit)
+        data = text.encode()
+        ContextCosts(name, len(data)).check(_Document(text, name).parse())
+
+    def count(data: bytes, *, lenient: bool) -> int | str:
+        data = _with_plain_labels(data)
+        try:
+            return sum(1 for _ in ox.parse(data, ox.RdfFormat.JSON_LD, base_iri=base, lenient=lenient))
+        except SyntaxError as error:
+            return error.msg
+
+    def place(fails: Callable[[bytes], bool]) -> tuple[int, str]:
+        index, value = culprit(text, fails)
+        return text.count("\n", 0, index) + 1, value
+
     # Only when lenient does the parser pass on the invalid terms that it would otherwise drop.
     parser = ox.parse(data, ox.RdfFormat.JSON_LD, base_iri=base, lenient=True)
     try:
         quads = to_nquads(document.validated(parser), name, len(data), limit)
         # But it also resolves `my_ns:x`, which is no IRI reference, against the base. The strict parser drops that.
-        if sum(1 for _ in ox.parse(data, ox.RdfFormat.JSON_LD, base_iri=base)) != quads.count("\n"):
-            raise document.refuse_reference()
+        strict = sum(1 for _ in ox.parse(_with_plain_labels(data), ox.RdfFormat.JSON_LD, base_iri=base))
     except SyntaxError as error:
-        if contexts.remote is None or "remote context" not in error.msg:
+        if error.lineno:
             raise explain(error, name) from None
-        raise document.refuse(
-            f"it needs the remote context <{excerpt(contexts.remote)}>, and contexts are never fetched. "
-            'Download it, and put its content in place of the address in "@context".',
-            contexts.remote,
-        ) from None
+        cause = error.msg
+        line, value = place(lambda part: cause in (count(part, lenient=True), count(part, lenient=False)))
+        raise explain(error, name, line, value) from None
+    if strict != quads.count("\n"):
+        raise document.refuse_reference(*place(lambda part: count(part, lenient=True) != count(part, lenient=False)))
     if has_content and not quads:
         raise malformed(name, _PLAIN_JSON)
-    return quads, parser.prefixes
+    return quads, parser.prefixes, tuple(document.warnings())
+
+
+def parse_json(text: str, name: str) -> Any:
+    _Document(text, name).parse()
+    return DECODER.decode(text)
+
+
+def _with_plain_labels(data: bytes) -> bytes:
+    """JSON-LD allows any blank node label, even an empty one, and the strict parser does not."""
+    return _LABEL.sub(lambda label: b'"_:b%b"' % label[1].hex().encode(), data)
+
+
+class _Repeating(dict[str, Any]):
+    repeated: list[str]
+
+
+def _repeats_in(value: Any) -> Iterator[str]:
+    if isinstance(value, _Repeating):
+        yield from value.repeated
+    elif isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from _repeats_in(each)
 
 
 class _Document:
@@ -51,6 +98,7 @@ class _Document:
         self._text = text
         self._name = name
         self._labels: dict[str, ox.BlankNode] = {}
+        self._repeated: dict[str, None] = {}
 
     def parse(self) -> Any:
         depth = 0
@@ -81,20 +129,36 @@ class _Document:
                 return malformed_at(self._name, problem, self._text, index)
         return malformed(self._name, problem)
 
-    def refuse_reference(self) -> InvalidSyntax:
+    def refuse_reference(self, line: int, value: str) -> InvalidSyntax:
         remedy = 'is not a valid IRI. Correct it, or declare its prefix in the "@context".'
-        if reference := _NO_SCHEME.search(self._text):
+        if reference := _NO_SCHEME.search(value):
             return self.refuse(f"'{excerpt(reference[1])}' {remedy}", reference[1])
-        return malformed(self._name, f"the value of an id or a type {remedy}")
+        return malformed(self._name, f"the value in {excerpt(' '.join(value[:400].split()), 120)} {remedy}", line)
 
     def _object(self, pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        members: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in members:
-                problem = f'an object has the key "{excerpt(key)}" twice. Put its values in one array.'
-                raise malformed(self._name, problem)
-            members[key] = value
+        """Oxigraph reads every value of a key that is repeated, so the tree has them all too."""
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            values: dict[str, list[Any]] = {}
+            for key, value in pairs:
+                values.setdefault(key, []).append(value)
+            members = _Repeating({key: some if len(some) > 1 else some[0] for key, some in values.items()})
+            members.repeated = [key for key, some in values.items() if len(some) > 1]
+            self._repeated.update(dict.fromkeys(members.repeated))
+            self._refuse_repeats(key for key in members.repeated if key[:1] == "@" and key != "@type")
+        if self._repeated and "@context" in members:
+            self._refuse_repeats(_repeats_in(members["@context"]))
         return members
+
+    def _refuse_repeats(self, keys: Iterable[str]) -> None:
+        for key in keys:
+            problem = f'an object has the key "{excerpt(key)}" twice. Keep one, or put its values in one array.'
+            raise malformed_at(self._name, problem, self._text, repeated_key(self._text, key))
+
+    def warnings(self) -> Iterator[str]:
+        if self._repeated:
+            keys = listed([f'"{excerpt(key, 40)}"' for key in self._repeated])
+            yield f"An object repeats a key: {keys}. All its values were read, where most programs read only the last."
 
     def _predicate(self, node: ox.NamedNode) -> ox.NamedNode:
         key = node.value

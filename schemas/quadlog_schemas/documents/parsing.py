@@ -2,13 +2,13 @@
 
 import io
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import pyoxigraph as ox
 
 from quadlog_schemas.documents.problems import allowance, excerpt, malformed, overgrown
-from quadlog_schemas.errors import InvalidRequest, InvalidSyntax
+from quadlog_schemas.errors import InvalidSyntax
 
 _POSITION = re.compile(r"^Parser error (?:at|between) [^:]*: ")
 _REMEDIES = (
@@ -34,21 +34,26 @@ class _BoundedOutput(io.BytesIO):
         return super().write(chunk)
 
 
-def to_nquads(quads: Iterable[ox.Quad], name: str, size: int, limit: int) -> str:
-    """Drain a parser that reads `size` bytes. Its SyntaxError passes through, for the caller to locate."""
+def to_nquads(
+    quads: Iterable[ox.Quad], name: str, size: int, limit: int, longest: Callable[[], int | None] = lambda: None
+) -> str:
+    """Drain a parser that reads `size` bytes. Its SyntaxError passes through, for the caller to locate.
+
+    `longest` finds the line of the longest token.
+    """
     output = _BoundedOutput(name, size, limit)
     try:
         ox.serialize(quads, output, ox.RdfFormat.N_QUADS)
     except MemoryError as error:
         if "buffer" not in str(error):
             raise
-        raise InvalidRequest(
-            f"Cannot read {name}: one term or comment is longer than the limit of 16 MiB. Check for an unclosed quote."
-        ) from None
+        problem = "one term or comment is longer than the limit of 16 MiB. Check for an unclosed quote."
+        raise malformed(name, problem, longest()) from None
     return str(output.getbuffer(), "utf-8")
 
 
-def explain(error: SyntaxError, name: str, line: int | None = None) -> InvalidSyntax:
+def explain(error: SyntaxError, name: str, line: int | None = None, value: str | None = None) -> InvalidSyntax:
     cause = excerpt(_POSITION.sub("", error.msg).rstrip("."))
     remedy = next((f" {remedy}" for sign, remedy in _REMEDIES if sign in cause), "")
-    return malformed(name, f"{cause}.{remedy}", error.lineno or line, error.offset)
+    where = f", in {excerpt(' '.join(value[:400].split()), 80)}" if value else ""
+    return malformed(name, f"{cause}{where}.{remedy}", error.lineno or line, error.offset)

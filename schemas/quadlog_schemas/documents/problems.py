@@ -1,5 +1,7 @@
 """The bounds on a document, and the wording of what is wrong with one."""
 
+from collections.abc import Sequence
+
 from quadlog_schemas.errors import InvalidRequest, InvalidSyntax
 from quadlog_schemas.settings import Limits
 
@@ -48,9 +50,14 @@ def too_deep(name: str, line: int) -> InvalidSyntax:
     return malformed(name, f"triple terms nest deeper than the limit of {TRIPLE_TERM_DEPTH}. Flatten them.", line)
 
 
-def too_long(name: str, line: int | None) -> InvalidSyntax:
-    problem = f"a base or a prefix is longer than the limit of {NAMESPACE_LENGTH:,} characters. Write its IRIs in full."
+def too_long(name: str, line: int | None, term: str | None = None) -> InvalidSyntax:
+    what = "a base or a prefix" if term is None else f'a base or a prefix, "{excerpt(term, 40)}",'
+    problem = f"{what} is longer than the limit of {NAMESPACE_LENGTH:,} characters. Write its IRIs in full."
     return malformed(name, problem, line)
+
+
+def listed(items: Sequence[str], separator: str = ", ", most: int = 10) -> str:
+    return separator.join(items[:most]) + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
 def excerpt(text: str, length: int = 200) -> str:

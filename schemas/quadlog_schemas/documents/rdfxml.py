@@ -27,6 +27,7 @@ from quadlog_schemas.documents.problems import (
     too_deep,
     too_long,
 )
+from quadlog_schemas.documents.xmlliterals import XmlLiteral
 from quadlog_schemas.errors import InvalidSyntax
 from quadlog_schemas.vocabulary import OWL, RDF
 
@@ -48,10 +49,13 @@ _ENDED_EARLY = {
 }
 
 
-def read_rdfxml(data: bytes, name: str, base: str | None, limit: int) -> tuple[str, dict[str, str]]:
-    """N-Quads and prefixes from a document in UTF-8, whatever encoding it declares."""
+def read_rdfxml(data: bytes, name: str, base: str | None, limit: int, *, surely: bool) -> tuple[str, dict[str, str]]:
+    """N-Quads and prefixes from a document in UTF-8, whatever encoding it declares.
+
+    `surely` says that it is called RDF/XML, and not just XML.
+    """
     plain = io.BytesIO()
-    rewriter = _Rewriter(name, len(data), limit)
+    rewriter = _Rewriter(name, len(data), limit, surely or RDF.encode() in data)
     for pieces in rewriter.run(data):
         plain.write("".join([text for text, _ in pieces]).encode())
     parser = ox.parse(plain.getvalue(), ox.RdfFormat.RDF_XML, base_iri=base)
@@ -62,7 +66,7 @@ def read_rdfxml(data: bytes, name: str, base: str | None, limit: int) -> tuple[s
 
 
 def _failing_line(data: bytes, name: str, base: str | None, limit: int) -> int:
-    source = _Trickle(piece for pieces in _Rewriter(name, len(data), limit).run(data) for piece in pieces)
+    source = _Trickle(piece for pieces in _Rewriter(name, len(data), limit, True).run(data) for piece in pieces)
     with suppress(SyntaxError):
         deque(ox.parse(cast(IO[bytes], source), ox.RdfFormat.RDF_XML, base_iri=base), maxlen=0)
     return source.line
@@ -88,11 +92,14 @@ class _Trickle(io.RawIOBase):
 class _Rewriter:
     """Rewrites XML as tags and text alone, each piece with its line in the original."""
 
-    def __init__(self, name: str, size: int, limit: int) -> None:
+    def __init__(self, name: str, size: int, limit: int, any_root: bool) -> None:
         self.prefixes: dict[str, str] = {}
         self._data = b""
         self._name = name
         self._limit = limit
+        self._any_root = any_root
+        self._literal: XmlLiteral | None = None
+        self._namespaces = [{"": "", "xml": "http://www.w3.org/XML/1998/namespace"}]  # For each open element.
         self._allowed = self._room = allowance(size, limit)
         self._pieces: list[tuple[str, int]] = []
         self._open = [(0, 0, 0)]  # For each open element: the namespaces, triple terms and length of base in scope.
@@ -105,6 +112,8 @@ class _Rewriter:
         parser.StartElementHandler = self._start
         parser.EndElementHandler = self._end
         parser.CharacterDataHandler = self._text
+        parser.CommentHandler = lambda text: self._markup(f"<!--{text}-->")
+        parser.ProcessingInstructionHandler = lambda target, text: self._markup(f"<?{target}{text and ' '}{text}?>")
 
     def run(self, data: bytes) -> Iterator[list[tuple[str, int]]]:
         # Expat refuses white space before the declaration, which has nothing more to tell us.
@@ -162,24 +171,24 @@ class _Rewriter:
         self._entities[entity] = size, depth
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        if len(self._open) == 1 and (problem := _foreign_root(tag, attributes)):
+        if len(self._open) == 1 and (problem := _foreign_root(tag, attributes, self._any_root)):
             raise self._refuse(problem)
         namespaces, triple_terms, base_length = self._open[-1]
-        if " " in "".join(attributes.values()):
-            self._restore_white_space(attributes)
-        text = f"<{tag}"
+        declared, parse_type = {}, None
         for key, value in attributes.items():
-            text += f' {key}="{_escape(value).replace(chr(34), "&quot;")}"'
             if key == "xml:base":
                 base_length = len(value) + (0 if ":" in value.partition("/")[0] else base_length)
             if key.startswith("xml") and max(base_length, len(value)) > NAMESPACE_LENGTH:
                 raise too_long(self._name, self._parser.CurrentLineNumber)
             if key.startswith("xmlns"):
                 namespaces += 1
-                if len(self._open) == 1:
-                    self.prefixes[key[6:]] = value
-            elif value == "Triple" and key.endswith("parseType"):
-                triple_terms += 1
+                declared[key[6:]] = value
+            elif key.endswith(":parseType"):
+                triple_terms += value == "Triple"
+                parse_type = parse_type if value in ("Resource", "Collection", "Triple") else key
+        if len(self._open) == 1:
+            self.prefixes = declared
+        self._namespaces.append(self._namespaces[-1] | declared if declared else self._namespaces[-1])
         self._open.append((namespaces, triple_terms, base_length))
         if triple_terms > TRIPLE_TERM_DEPTH:
             raise too_deep(self._name, self._parser.CurrentLineNumber)
@@ -187,7 +196,26 @@ class _Rewriter:
             raise self._refuse(f"elements nest deeper than the limit of {_ELEMENT_DEPTH:,}. Use rdf:nodeID instead.")
         if namespaces + len(attributes) > _ATTRIBUTES:
             raise self._refuse(f"an element has more than the limit of {_ATTRIBUTES:,} attributes and namespaces.")
-        self._emit(text + ">")
+        if self._literal:
+            try:
+                self._markup(self._literal.start(tag, attributes, self._namespaces[-1]))
+            except KeyError as error:
+                raise self._refuse(f"the prefix {excerpt(error.args[0], 40)}: has not been declared.") from None
+            return
+        if " " in "".join(attributes.values()):
+            self._restore_white_space(attributes)
+        if parse_type and self._namespaces[-1].get(parse_type.partition(":")[0]) == RDF:
+            self._begin_literal(attributes, parse_type.partition(":")[0])
+        pairs = [f' {key}="{_escape(value).replace(chr(34), "&quot;")}"' for key, value in attributes.items()]
+        self._emit(f"<{tag}{''.join(pairs)}>")
+
+    def _begin_literal(self, attributes: dict[str, str], rdf: str) -> None:
+        """Oxigraph gets a typed literal, as it would copy in every namespace in scope, and drop comments."""
+        if others := attributes.keys() & {f"{rdf}:resource", f"{rdf}:nodeID", f"{rdf}:datatype"}:
+            raise self._refuse(f"an element has both {rdf}:parseType and {min(others)}. Remove one.")
+        del attributes[f"{rdf}:parseType"]
+        attributes[f"{rdf}:datatype"] = f"{RDF}XMLLiteral"
+        self._literal = XmlLiteral()
 
     def _restore_white_space(self, attributes: dict[str, str]) -> None:
         """XML turns an attribute's line breaks and tabs into spaces. Like Oxigraph, we hold the literal as written."""
@@ -199,10 +227,19 @@ class _Rewriter:
 
     def _end(self, tag: str) -> None:
         self._open.pop()
-        self._emit(f"</{tag}>")
+        self._namespaces.pop()
+        if self._literal and self._literal.depth:
+            self._markup(self._literal.end(tag))
+        else:
+            self._literal = None
+            self._emit(f"</{tag}>")
 
     def _text(self, text: str) -> None:
-        self._emit(_escape(text))
+        self._emit(_escape(self._literal.text(text) if self._literal else text))
+
+    def _markup(self, text: str) -> None:
+        if self._literal:
+            self._emit(_escape(text))
 
     def _emit(self, text: str) -> None:
         self._room -= len(text)
@@ -215,7 +252,7 @@ def _escape(text: str) -> str:
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _foreign_root(tag: str, attributes: dict[str, str]) -> str | None:
+def _foreign_root(tag: str, attributes: dict[str, str], any_root: bool) -> str | None:
     """RDF/XML lets any element be the root, so most XML would parse, as nonsense."""
 
     def expand(qualified: str) -> str:
@@ -227,6 +264,9 @@ def _foreign_root(tag: str, attributes: dict[str, str]) -> str | None:
         return None
     if root == f"{OWL}Ontology":
         return f"it is OWL/XML, which is not an RDF syntax. {SAVE_AS_RDF}"
-    if tag.endswith(":RDF"):
+    if tag.rpartition(":")[2] == "RDF":
         return f'the namespace of <{excerpt(tag, 40)}> is missing or wrong. It must be "{RDF}".'
-    return f"it is XML but not RDF/XML: its root element is <{excerpt(tag, 40)}>, not <rdf:RDF>. Convert it to RDF."
+    problem = f"it is XML but not RDF/XML: its root element is <{excerpt(tag, 40)}>, not <rdf:RDF>. Convert it to RDF"
+    if root == tag or root.startswith("http://www.w3.org/1999/xhtml"):
+        return f"{problem}."
+    return None if any_root else f"{problem}, or if it is RDF/XML after all, say so with --format rdfxml."

@@ -12,10 +12,13 @@ from quadlog_schemas.documents.formats import (
     Format,
     charset,
     detect,
+    extension,
     is_blank,
     mistaken_for_rdf,
     named_format,
+    says_rdfxml,
 )
+from quadlog_schemas.documents.inlining import NO_CONTEXTS, Contexts
 from quadlog_schemas.documents.jsonld import read_jsonld
 from quadlog_schemas.documents.problems import DEFAULT_LIMIT, allowance, excerpt, malformed, overgrown
 from quadlog_schemas.documents.rdfxml import read_rdfxml
@@ -36,25 +39,36 @@ def read_document(
     base: str | None = None,
     encoding: str | None = None,
     limit: int = DEFAULT_LIMIT,
+    contexts: Contexts = NO_CONTEXTS,
 ) -> Load | Patch | Update:
     """Read RDF as a Load, RDF Patch as a Patch, and a SPARQL update, unparsed, as an Update.
 
     `name` is for messages, and its extension is a hint. `format` is a short name, an extension or a media type, and
     is not second-guessed. `limit` bounds the document's size as it comes, once decompressed, and as N-Quads.
+    `contexts` gives the remote contexts of JSON-LD.
     """
     given = named_format(format) if format else None
     if base is not None:
         _check_base(base)
     data = to_utf8(data, name, encoding or (charset(format) if format else None), limit)
+    surely_rdfxml = says_rdfxml(format or "") or says_rdfxml(extension(name))
     failures = []
     for candidate in (given,) if given else detect(data, name):
         try:
-            return _read(data, candidate, name, base, limit)
+            return _read(data, candidate, name, base, limit, contexts, surely_rdfxml)
         except InvalidSyntax as failure:
             failures.append(failure)
     _refuse_mistake(data, name)
     # The parser that got furthest had the right format. A refusal of a whole line counts as its end.
     raise max(failures, key=lambda failure: (failure.line or 0, failure.column or len(data)))
+
+
+def misses_its_graph(load: Load) -> bool:
+    """Whether a graph is given for the document, and each of its quads names another."""
+    if load.graph is None or not load.quads.strip():
+        return False
+    names = (quad.graph_name for quad in ox.parse(load.quads, ox.RdfFormat.N_QUADS))
+    return not any(isinstance(name, ox.DefaultGraph) or name.value == load.graph for name in names)
 
 
 def _check_base(base: str) -> None:
@@ -69,7 +83,9 @@ def _refuse_mistake(data: bytes, name: str) -> None:
         raise malformed(name, problem)
 
 
-def _read(data: bytes, format: Format, name: str, base: str | None, limit: int) -> Load | Patch | Update:
+def _read(
+    data: bytes, format: Format, name: str, base: str | None, limit: int, contexts: Contexts, surely_rdfxml: bool
+) -> Load | Patch | Update:
     if format is Format.UPDATE:
         _refuse_mistake(data, name)
         return Update(text=data.decode(), base=base)
@@ -77,22 +93,24 @@ def _read(data: bytes, format: Format, name: str, base: str | None, limit: int) 
         return read_patch(data.decode(), name=name)
     if is_blank(data):
         return Load(quads="")
+    warnings: tuple[str, ...] = ()
     if format is Format.RDF_XML:
-        quads, prefixes = read_rdfxml(data, name, base, limit)
+        quads, prefixes = read_rdfxml(data, name, base, limit, surely=surely_rdfxml)
     elif format is Format.JSON_LD:
-        quads, prefixes = read_jsonld(data, name, base, limit)
+        quads, prefixes, warnings = read_jsonld(data, name, base, limit, contexts)
     else:
         quads, prefixes = read_turtle(data, RDF_FORMATS[format], name, base, limit)
     # XML and JSON-LD allow prefixes that Turtle and SPARQL cannot declare.
     prefixes = {prefix: iri for prefix, iri in sorted(prefixes.items()) if is_prefix(prefix, iri)}
     if TRIPLESET not in quads and "_:" not in quads:
-        return Load(quads=quads, prefixes=prefixes)
+        return Load(quads=quads, prefixes=prefixes, warnings=warnings or None)
     lines = quads.split("\n")[:-1]
     lines, tags = extract_tags(lines) if TRIPLESET in quads else (lines, {})
     if sum(len(line) for tagged in tags.values() for line in tagged) > (allowed := allowance(len(data), limit)):
         raise overgrown(name, allowed, limit, "Give each quad fewer tags.")
     join = _relabelling_joiner()
-    return Load(quads=join(lines), prefixes=prefixes, tags={iri: join(tagged) for iri, tagged in tags.items()})
+    quads, tagged = join(lines), {iri: join(some) for iri, some in tags.items()}
+    return Load(quads=quads, prefixes=prefixes, tags=tagged, warnings=warnings or None)
 
 
 def _relabelling_joiner() -> Callable[[Iterable[str]], str]:

@@ -28,9 +28,14 @@ def read_turtle(
         _check_tokens(data, name)
     parser = ox.parse(data, format, base_iri=base)
     try:
-        return to_nquads(parser, name, len(data), limit), parser.prefixes
+        return to_nquads(parser, name, len(data), limit, lambda: _line_of_longest(data)), parser.prefixes
     except SyntaxError as error:
         raise explain(error, name) from None
+
+
+def _line_of_longest(data: bytes) -> int | None:
+    token = max(_TOKEN.finditer(data), key=lambda token: token.end() - token.start(), default=None)
+    return data.count(b"\n", 0, token.start()) + 1 if token else None
 
 
 def _may_nest_deeply(data: bytes) -> bool:

@@ -13,6 +13,7 @@ from quadlog_schemas.terms import Term, iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT, PREFIXES, TYPE
 
 _SURELY_IRI = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*:/|(urn|tag|mailto|did|uuid|doi|tel|geo|info):")
+_SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.\-]*")
 _MEMBER = re.compile(r"<[^>]*>|[^,\s]+")
 
 
@@ -31,9 +32,8 @@ def read_term(text: str, prefixes: Mapping[str, str]) -> Term:
         term = lexicon.atom()
     except InvalidSyntax:
         if colon and text[0] not in "<\"'" and prefix not in known:
-            raise InvalidRequest(
-                f"The prefix {prefix}: is not known. Write the IRI in full, or if {text} is one, as <{text}>."
-            ) from None
+            otherwise = f", or if {text} is one, as <{text}>" if _SCHEME.fullmatch(prefix) else ""
+            raise InvalidRequest(f"The prefix {prefix}: is not known. Write the IRI in full{otherwise}.") from None
         raise
     if term is None or term[0] == "?" or lexicon.tokens[lexicon.at] != END:
         raise InvalidRequest(f'{text!r} is not a term. Give an IRI, a prefixed name, or a literal such as "{text}".')
