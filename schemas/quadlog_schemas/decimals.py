@@ -7,6 +7,7 @@ import struct
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import pyoxigraph as ox
@@ -66,6 +67,7 @@ def exact(node: Node) -> Node:
     return node
 
 
+@lru_cache(maxsize=256)
 def _read(node: Node) -> _Number:
     if not isinstance(node, ox.Literal):
         raise ValueError

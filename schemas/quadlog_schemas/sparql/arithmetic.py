@@ -8,7 +8,7 @@ Oxigraph also loses a little in casting a float or a double, so that `xsd:intege
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from quadlog_schemas.decimals import CALCULATE, EXACT
@@ -21,6 +21,7 @@ _BETWEEN_FORMULAS = frozenset(
 )
 CASTS = frozenset({f"<{XSD}integer>", f"<{XSD}decimal>"})
 _CLOSING = {"{": "}", "<<(": ")>>"}
+_FEW_QUOTIENTS = 3
 _LONGEST_COPY = 2000
 """Characters. A formula in a function in a formula is copied with it, which must not go on doubling."""
 
@@ -37,11 +38,16 @@ class _Formula:
     last: int
     steps: str
     operands: list[tuple[int, int]]
-    scales_a_quotient: bool = False
+    quotients: list[tuple[int, int]] = field(default_factory=list)
+    scaled: int = 0
+    """How many of the quotients, which are listed from the inside out, are multiplied or divided again."""
 
     def join(self, operator: str, right: "_Formula") -> None:
-        self.scales_a_quotient |= right.scales_a_quotient or (operator in "*/" and "/" in self.steps + right.steps)
+        self.quotients += right.quotients
+        self.scaled = len(self.quotients) if operator in "*/" else self.scaled + right.scaled
         self.last = right.last
+        if operator == "/":
+            self.quotients.append((self.first, self.last))
         self.steps += right.steps + operator
         self.operands += right.operands
 
@@ -91,10 +97,15 @@ def _mend_formula(formula: _Formula, copy: Callable[[int, int], str | None], edi
         edits.wrap(first, last, call, ")")
         return
     call += "".join(f", {copy(*operand)}" for operand in formula.operands) + ")"
-    if formula.scales_a_quotient:
-        edits.wrap(first, last, "COALESCE(IF(DATATYPE(", f") = <{XSD}decimal>, 1/0, {whole}), {call})")
-    else:
+    if not formula.scaled:
         edits.wrap(first, last, "COALESCE(", f", {call})")
+        return
+    is_inexact = f"DATATYPE({whole}) = <{XSD}decimal>"
+    if formula.scaled <= _FEW_QUOTIENTS and {"+", "-"}.isdisjoint(formula.steps):
+        # With no sum in which digits could cancel, a quotient that has 16 of them is good enough.
+        small = " || ".join(f"ABS({copy(*quotient)}) < 0.01" for quotient in formula.quotients[: formula.scaled])
+        is_inexact = f"({small}) && {is_inexact}"
+    edits.wrap(first, last, f"COALESCE(IF({is_inexact}, 1/0,", f"), {call})")
 
 
 class _Reader:

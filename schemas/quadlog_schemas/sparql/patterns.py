@@ -56,7 +56,7 @@ class Patterns(Expressions):
         return self.scope().group
 
     def scope(self, *, is_template: bool = False) -> Scope:
-        scope = Scope(self.at)
+        scope = Scope(self.at, graph=self.graph)
         self.open("{")
         self.count()
         if self.keyword() == "SELECT":
@@ -66,6 +66,7 @@ class Patterns(Expressions):
             if word in _ELEMENTS:
                 self._element(word, scope, parameters)
                 self.take(".")
+                scope.is_basic &= word == "FILTER"
                 continues = False
                 continue
             if word.startswith("SERVICE") and ":" not in word:
@@ -169,7 +170,7 @@ class Patterns(Expressions):
         else:
             self._check_tied(scope)
             inner = self.scope()
-            inner.resources = frozenset(s for s, p, _, _ in group.patterns if isinstance(p, str))
+            inner.before = group.patterns.copy()
             group.nested.append(Nested("optional", inner.group, group.bound()))
             scope.variables |= inner.variables
 

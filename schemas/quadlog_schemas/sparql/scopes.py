@@ -7,7 +7,7 @@ which are left alone. It is wrong where the group can see ?g, has a subquery, or
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from quadlog_schemas.sparql.algebra import Group
+from quadlog_schemas.sparql.algebra import Group, Pattern
 from quadlog_schemas.sparql.edits import NOTHING, Edits
 from quadlog_schemas.terms import Term
 
@@ -26,8 +26,11 @@ class Scope:
     """The first and last token of each run of triple patterns."""
     has_graphless_part: bool = False
     """Whether VALUES or another GRAPH gives solutions that owe nothing to the graph around them."""
-    resources: frozenset[Term] = frozenset()
-    """For an OPTIONAL: the subjects of the patterns before it."""
+    before: list[Pattern] = field(default_factory=list)
+    """For an OPTIONAL: the patterns that stand before it."""
+    graph: Term | None = None
+    is_basic: bool = True
+    """Whether it holds only triple patterns and filters."""
 
 
 @dataclass

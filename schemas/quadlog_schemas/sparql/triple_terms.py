@@ -50,7 +50,9 @@ def mend_triple_terms(
     near: list[Quoted] = []
     far: list[Quoted] = []
     for each in sorted(quoted):
-        is_vetted = not each.is_predicate and each.variable in scope.resources
+        is_vetted = not each.is_predicate and any(
+            s == each.variable and isinstance(p, str) for s, p, *_ in scope.before
+        )
         risks = [
             binder
             for binder in binders.get(each.variable, ())
@@ -60,7 +62,20 @@ def mend_triple_terms(
             (near if all(binder.scope is scope for binder in risks) else far).append(each)
     if far:
         # No filter can be moved out of OPTIONAL or EXISTS, so a value from outside is tested before the patterns run.
-        tests = "".join(f"FILTER(COALESCE({each.test}, true)) " for each in far)
+        tests = "".join(f"{_binding(each.variable, scope)} FILTER(COALESCE({each.test}, true)) " for each in far)
         edits.wrap(run[0], run[1], f"{{ {{ {tests}}} LATERAL {{", filters(near + far) + "} }")
     elif near:
         edits.before[scope.end] += filters(near)
+
+
+def _binding(variable: Term, scope: Scope) -> str:
+    """A pattern that has bound the variable before this OPTIONAL, if repeating it changes nothing.
+
+    Oxigraph gives an OPTIONAL the values so far only if its filters would have them anyway. Else it reads all matches.
+    """
+    for s, p, o, graph in scope.before if scope.is_basic else ():
+        text = f"{s} {p} {o} ."
+        is_plain = isinstance(p, str) and "?_quadlog_" not in text and "<<(" not in text
+        if is_plain and graph == scope.graph and variable in (s, p, o):
+            return text
+    return ""

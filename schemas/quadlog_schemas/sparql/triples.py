@@ -51,10 +51,9 @@ class Triples(Lexicon):
     def same_subject(self) -> None:
         before = len(self.found)
         # A literal can start a path.
-        may_be_path = self.parameters and (
-            self.tokens[self.at + 1] in _PATH_START or self.tokens[self.at + 2] in _PATH_GOES_ON
-        )
-        subject = self._node() if may_be_path else self.fitted(self._node)
+        at, tokens = self.at, self.tokens
+        takes_any = not self.parameters or tokens[at + 1] in _PATH_START or tokens[at + 2] in _PATH_GOES_ON
+        subject = self._node() if takes_any else self.fitted(self._node)
         if len(self.found) == before or self._starts_verb():
             self._properties(subject)
         if self.recording:
@@ -106,7 +105,7 @@ class Triples(Lexicon):
         if self.tokens[start] == "a":
             self.at += 1
             return TYPE
-        term = self.fitted(self.atom, only_iri=True)
+        term = self.fitted(self.atom, only_iri=True) if self.parameters else self.atom()
         if term is None or term[0] not in "<?" or term[1] == "<":
             self.at = start
             self.unexpected("a predicate")
