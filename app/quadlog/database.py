@@ -19,6 +19,7 @@ from quadlog.provenance import History
 from quadlog.querying import Stores, answer, with_dataset
 from quadlog.recalling import Recalling
 from quadlog.replaying import Progress, quietly, replay_folder
+from quadlog.unused import warn_caller
 from quadlog_eventlog.codec import describe
 from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
@@ -151,6 +152,7 @@ class Database(Recalling):
                 return results
             self._bare.pop(sparql, None)
         query = read_query(sparql, base, tuple(head.prefixes.items()), as_parameters(parameters), head.limits)
+        warn_caller(query.warning)
         query, view = with_dataset(query, default_graphs, named_graphs), self._view(at, sources, tripleset, inferred)
         stores = Stores(
             state.store.reading, self._past.store_for, self._past.reader, partial(lazily, store=state.folder)

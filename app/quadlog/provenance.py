@@ -11,6 +11,7 @@ import pyoxigraph as ox
 from quadlog.answers import lazily, lazy_quads
 from quadlog.engine import Engine
 from quadlog.results import query_errors
+from quadlog.unused import warn_caller
 from quadlog_producers.values import as_parameters
 from quadlog_projector.history.evaluating import Results, read_query
 from quadlog_projector.history.provenance_store import ProvenanceStore
@@ -53,6 +54,7 @@ class History:
         query = read_query(
             sparql, base, tuple((head.prefixes | HISTORY_PREFIXES).items()), as_parameters(parameters), head.limits
         )
+        warn_caller(query.warning)
         with self._opened() as (store, version):
             return lazily(lambda: store.query(query, version), self._engine.folder.provenance)
 

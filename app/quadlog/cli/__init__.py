@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import warnings
 from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
@@ -10,8 +11,8 @@ from typing import Annotated
 import typer
 
 from quadlog.cli import demo, history, operating, provenance, reading, rewrite, serve, writing
-from quadlog.cli.terminal import complain, configure_logging
-from quadlog_schemas.errors import Error, InvalidRequest, Rejected
+from quadlog.cli.terminal import complain, configure_logging, say
+from quadlog_schemas.errors import Error, InvalidRequest, Rejected, UnusedParameter
 
 FAILURE, BAD_INPUT, REJECTED = 1, 2, 3
 
@@ -65,7 +66,9 @@ def _before_any(
 def run(arguments: list[str] | None = None) -> int:
     """Run a command and give its exit code. Set QUADLOG_DEBUG to see tracebacks."""
     try:
-        app(arguments, prog_name="quadlog")
+        with warnings.catch_warnings(action="always", category=UnusedParameter):
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}", "yellow", stderr=True)
+            app(arguments, prog_name="quadlog")
     except SystemExit as done:
         return done.code if isinstance(done.code, int) else FAILURE if done.code else 0
     except BrokenPipeError:

@@ -6,12 +6,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache, partial
 from typing import IO, Any, TypeVar, cast
+from urllib.parse import unquote
 
 import httpx
 from pydantic import TypeAdapter, ValidationError
 
 from quadlog.remote import is_server
-from quadlog.remote.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, Problem, is_loopback
+from quadlog.remote.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Problem, is_loopback
+from quadlog.unused import warn_caller
 from quadlog_producers.delivery import outcome_unknown
 from quadlog_schemas.errors import Error, InvalidRequest, Unavailable
 from quadlog_schemas.events import EVENT_MEDIA_TYPE
@@ -137,6 +139,7 @@ class Transport:
         file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 (it is returned)
         try:
             with self.stream(method, path, parameters, headers={"Accept": accept}) as response:
+                warn_caller(unquote(response.headers.get(WARNING, "")))
                 for chunk in response.iter_bytes():
                     file.write(chunk)
         except BaseException as error:

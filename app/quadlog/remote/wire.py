@@ -12,6 +12,8 @@ from quadlog_schemas.records import ChangeRecord
 from quadlog_schemas.settings import Limits, Mode
 
 PROBLEM_MEDIA_TYPE = "application/problem+json"
+WARNING = "Quadlog-Warning"
+"""The header that names a query's unused parameters. What is not ASCII in it is percent-encoded."""
 CUT_SHORT = b"\n\n# The answer was cut short: "
 """Stands, with a problem after it, at the end of a stream that failed after its status had been sent."""
 

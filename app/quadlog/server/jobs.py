@@ -38,6 +38,7 @@ class Piece(NamedTuple):
     version: int
     data: bytes
     last: bool
+    warning: str | None = None
 
 
 class Clone(NamedTuple):

@@ -15,6 +15,7 @@ import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, cast
 
@@ -32,6 +33,7 @@ from quadlog_projector.history.views import Views, move
 from quadlog_projector.state.store import store_fault
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.settings import Mode
+from quadlog_schemas.sparql.algebra import Query
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 
 _STACK = 128 << 20
@@ -83,12 +85,16 @@ class Replica:
     def _run(self) -> None:
         job = self._job
         try:
-            results, version, prefixes = self._evaluate()
+            results, version, query = self._evaluate()
             offers = TRIPLES if isinstance(results, ox.QueryTriples) else SOLUTIONS
             media_type = choose(offers, job.accept, job.formats)
-            output = _Output(self._channel, Piece(media_type, version, b"", False))
+            output = _Output(self._channel, Piece(media_type, version, b"", False, query.warning))
             write_results(
-                results, media_type, cast(IO[bytes], output), prefixes=prefixes, escape_formulas=job.escape_formulas
+                results,
+                media_type,
+                cast(IO[bytes], output),
+                prefixes=query.prefixes,
+                escape_formulas=job.escape_formulas,
             )
         except ConnectionError:
             raise
@@ -100,7 +106,8 @@ class Replica:
             self._send(Signal.RETIRING)
         output.send(last=True)
 
-    def _evaluate(self) -> tuple[Results, int, dict[str, str]]:
+    def _evaluate(self) -> tuple[Results, int, Query]:
+        """The query that it gives has the database's prefixes beside its own."""
         job, head = self._job, self._job.head
         if job.view is None:
             if self._provenance is None:
@@ -113,14 +120,14 @@ class Replica:
         self._send(Signal.STARTED)
         prefixes = head.prefixes if job.view else head.prefixes | HISTORY_PREFIXES
         query = read_query(job.sparql, job.base, tuple(prefixes.items()), job.parameters, head.limits)
-        query, prefixes = with_dataset(query, job.default_graphs, job.named_graphs), prefixes | query.prefixes
+        query = replace(with_dataset(query, job.default_graphs, job.named_graphs), prefixes=prefixes | query.prefixes)
         if job.view is None:
             assert self._provenance
-            return self._provenance.query(query, head.version), head.version, prefixes
+            return self._provenance.query(query, head.version), head.version, query
         if self._views is None:
             self._views = Views(Reader(self._history), head.mode, self._scratch / "views", self._copy)
         stores = Stores(self._present, self._views.store_for, lambda _: nullcontext(self._reader))
-        return *answer(query, job.view, stores, pinned=job.pinned, plain=head.mode is Mode.PLAIN), prefixes
+        return *answer(query, job.view, stores, pinned=job.pinned, plain=head.mode is Mode.PLAIN), query
 
     def _catch_up(self) -> ox.Store:
         head = self._job.head

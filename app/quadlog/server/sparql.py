@@ -4,6 +4,7 @@ import asyncio
 import re
 from contextlib import suppress
 from typing import Any
+from urllib.parse import quote
 
 from fastapi import APIRouter
 from pydantic import Field
@@ -11,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Send
 
-from quadlog.remote.wire import CUT_SHORT, Problem, Refused
+from quadlog.remote.wire import CUT_SHORT, WARNING, Problem, Refused
 from quadlog.server.conditions import is_unchanged
 from quadlog.server.description import description
 from quadlog.server.endpoint import refuse_writing_the_past, wants_dataset
@@ -255,6 +256,8 @@ async def _stream(pool: Pool, job: Job, send: Send) -> None:
         if not has_started:
             has_started = True
             headers = {"Content-Type": with_charset(piece.media_type), "Vary": "Accept", **etag(piece.version)}
+            if piece.warning:
+                headers[WARNING] = quote(piece.warning, safe=" ,?")
             await start(send, {**headers, "Content-Length": str(len(piece.data))} if piece.last else headers)
         await send_part(send, piece.data, last=piece.last)
 

@@ -122,6 +122,8 @@ class Query:
     default_graphs: list[Term] | None
     named_graphs: list[Term] | None
     prefixes: dict[str, str]
+    warning: str | None = None
+    """Names the parameters that it does not use."""
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Queries."""
 
+import textwrap
 from collections.abc import Mapping
 
 from quadlog_schemas.settings import Limits
@@ -9,6 +10,8 @@ from quadlog_schemas.sparql.tokens import END
 from quadlog_schemas.terms import Term
 
 _UPDATE_WORDS = ("INSERT", "DELETE", "WITH", "LOAD", "CLEAR", "DROP", "CREATE", "ADD", "COPY", "MOVE")
+_LONGEST_NAMES = 200
+"""Characters, as the warning must fit in an HTTP header."""
 
 
 def parse_query(
@@ -44,7 +47,16 @@ class _QueryParser(Patterns):
             self.unexpected("the end of the query")
         clause = self.end_clause(start, around)
         given = bool(default or named)
-        return Query(form, clause, default if given else None, named if given else None, self.declared)
+        return Query(form, clause, default if given else None, named if given else None, self.declared, self._warning())
+
+    def _warning(self) -> str | None:
+        unused = sorted(self.parameters.keys() - self.used_parameters)
+        if not unused:
+            return None
+        names = textwrap.shorten(", ".join(unused), _LONGEST_NAMES, placeholder=" …")
+        if len(unused) == 1:
+            return f"The query has no variable {names}, so that parameter has no effect."
+        return f"The query has no variables {names}, so those parameters have no effect."
 
     def _dataset(self) -> tuple[list[Term], list[Term]]:
         start = self.at
