@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 
 from quadlog_eventlog.kafka.failures import TROUBLE, explain, refusal
 from quadlog_eventlog.kafka.internals import Admin, Consumer, Producer
+from quadlog_eventlog.kafka.private_names import check_aiokafka
 from quadlog_eventlog.kafka.quiet import filter_logs, quietly
 from quadlog_eventlog.kafka.settings import Address, Settings
 from quadlog_schemas.errors import Unavailable
@@ -24,6 +25,7 @@ T = TypeVar("T")
 
 class Clients:
     def __init__(self, settings: Settings) -> None:
+        check_aiokafka()
         self.settings = settings
         self.brokers: list[Address] = []
         """As last heard. A new client may start from any of them, as those in the URL may be down."""

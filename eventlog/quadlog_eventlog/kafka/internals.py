@@ -1,4 +1,7 @@
-"""All that reaches beneath aiokafka's public API, each piece with the reason. Check it at each upgrade of aiokafka."""
+"""All that reaches beneath aiokafka's public API, each piece with the reason. Check it at each upgrade of aiokafka.
+
+`private_names` lists the names that this relies on, and no client starts unless aiokafka has them all.
+"""
 
 import asyncio
 import os
@@ -18,7 +21,8 @@ from aiokafka.protocol.fetch import FetchRequest
 from aiokafka.protocol.group import LeaveGroupRequest
 from aiokafka.protocol.metadata import MetadataRequest
 from aiokafka.protocol.types import Boolean, CompactArray, CompactString, Int16, Int32, Schema, TaggedFields
-from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder, _DefaultRecordBatchPy
+from aiokafka.record import default_records
+from aiokafka.record.default_records import DefaultRecordBatch, DefaultRecordBatchBuilder
 from aiokafka.record.util import calc_crc32c
 
 from quadlog_eventlog.kafka.expanding import expand
@@ -357,7 +361,7 @@ def _opened(batch: bytes, codec: int) -> bytes:
         for _ in DefaultRecordBatch(batch):
             pass
     except (UnicodeDecodeError, errors.CorruptRecordException):
-        parser = _DefaultRecordBatchPy(batch)
+        parser = default_records._DefaultRecordBatchPy(batch)
         parser._buffer = _Lenient(batch)
         return _rebuilt(batch, [(it.offset - parser.base_offset, it.key, it.value, it.headers) for it in parser])
     return batch
