@@ -19,15 +19,23 @@ from quadlog_eventlog.versions import newest_version
 from quadlog_projector import digests
 from quadlog_projector.history.index import Index
 from quadlog_projector.history.reader import Reader
-from quadlog_projector.recomputing import Drift, WhatIf, changed_event, decide_again, original_event, same_outcome
+from quadlog_projector.recomputing import (
+    Drift,
+    WhatIf,
+    changed_event,
+    correction,
+    decide_again,
+    original_event,
+    same_outcome,
+)
 from quadlog_projector.state.decider import database_id
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.state import State
 from quadlog_projector.state.store import store_fault
 from quadlog_schemas.errors import Fault, InvalidRequest, Locked, UnknownVersion
 from quadlog_schemas.events import Event, Settings
-from quadlog_schemas.records import ChangeRecord
-from quadlog_schemas.reports import Divergence, Replay, Verification
+from quadlog_schemas.records import REVISION, ChangeRecord
+from quadlog_schemas.reports import Correction, Divergence, Replay, Verification
 from quadlog_schemas.settings import Policy
 
 Progress: TypeAlias = Callable[[int, int], object]
@@ -114,11 +122,14 @@ def _new_creation(record: ChangeRecord) -> tuple[ChangeRecord, Event]:
     return record.model_copy(update={"database": database_id(event)}), event
 
 
-async def _records(log: Log, last: int, progress: Progress) -> AsyncGenerator[tuple[ChangeRecord, Entry | None], None]:
+async def _records(
+    log: Log, last: int, progress: Progress
+) -> AsyncGenerator[tuple[ChangeRecord, Entry | None, int], None]:
+    """Each record, with its event and the revision of the rules that decided it."""
     async with aclosing(decided(log)) as pairs:
-        async for change, _, event in pairs:
+        async for change, _, event, revision in pairs:
             if isinstance(change, ChangeRecord):
-                yield change, event
+                yield change, event, revision
                 progress(change.version, last)
                 if change.version == last:
                     return
@@ -127,12 +138,12 @@ async def _records(log: Log, last: int, progress: Progress) -> AsyncGenerator[tu
 async def _replay(log: Log, into: str, last: int, settings: Mapping[str, str] | None, progress: Progress) -> Replay:
     async with _writing(into, settings, new=True) as target, aclosing(_records(log, last, progress)) as records:
         transcriber = Transcriber(*target)
-        async for record, entry in records:
+        async for record, entry, revision in records:
             if record.version == 0:
                 record, creation = _new_creation(record)
-                await transcriber.add(record, 0, encode_event(creation))
+                await transcriber.add(record, 0, encode_event(creation), revision)
             else:
-                await transcriber.add(record, record.version, entry and as_message(entry))
+                await transcriber.add(record, record.version, entry and as_message(entry), revision)
         await transcriber.flush()
     return Replay(version=last)
 
@@ -150,7 +161,7 @@ async def _recompute(
     async with _writing(into, settings, new=True) as target, aclosing(_records(log, last, progress)) as records:
         transcriber = Transcriber(*target)
         with _scratch_state(scratch) as state:
-            async for record, entry in records:
+            async for record, entry, _ in records:
                 if record.version == 0:
                     _, creation = _new_creation(record)
                     event: Event | Unreadable = creation
@@ -192,37 +203,51 @@ async def verify(
     """`live` is the fingerprint of the folder's state at version `last`, which its history has reached too."""
     problems: list[str] = []
     random: list[int] = []
+    corrections: list[Correction] = []
     with _scratch_state(folder.scratch) as state:
         try:
             async with aclosing(_records(log, last, progress)) as records:
-                async for record, entry in records:
+                async for record, entry, revision in records:
                     if record.random:
                         random.append(record.version)
-                    if problem := await asyncio.to_thread(_check_record, state, record, entry):
-                        problems.append(problem)
+                    again = await asyncio.to_thread(_other_outcome, state, record, entry)
+                    if again and revision < REVISION:
+                        corrections.append(await asyncio.to_thread(correction, record, again, revision))
+                    elif again:
+                        problems.append(_mismatch(record, again, revision))
             problems += _compare(folder.state, live, digests.of_state(state))
             problems += await _check_history(log, folder, last, state.folder.parent / "history")
         except Fault as fault:
             problems.append(str(fault))
     more = [f"There are {len(problems) - _PROBLEMS:,} more."] if len(problems) > _PROBLEMS else []
-    return Verification(version=last, problems=(*problems[:_PROBLEMS], *more), random=tuple(random))
+    return Verification(
+        version=last, problems=(*problems[:_PROBLEMS], *more), random=tuple(random), corrections=tuple(corrections)
+    )
 
 
-def _check_record(state: State, record: ChangeRecord, entry: Entry | None) -> str | None:
-    """Leaves the state as the record says, whatever deciding again gives, so that one fault is reported once."""
-    problem = None
+def _other_outcome(state: State, record: ChangeRecord, entry: Entry | None) -> ChangeRecord | None:
+    """Leaves the state as the record says, whatever deciding again gives, so that one difference is reported once."""
+    again = None
     if not record.random:
         again = decide_again(state, original_event(record, entry, state), record)
         if same_outcome(record, again):
             state.confirm_batch([record], [record.version])
             return None
         state.abandon_batch()
-        problem = (
-            f"Version {record.version} is not what its event gives. The log has: {record.receipt().explain()} "
-            f"Decided again: {again.receipt().explain()}"
-        )
     state.follow([record], [record.version])
-    return problem
+    return again
+
+
+def _mismatch(record: ChangeRecord, again: ChangeRecord, revision: int) -> str:
+    if revision > REVISION:
+        return (
+            f"Version {record.version} was decided by revision {revision} of the rules, and this release, which has "
+            f"revision {REVISION}, decides it otherwise. Upgrade quadlog, and verify again."
+        )
+    return (
+        f"Version {record.version} is not what its event gives. The log has: {record.receipt().explain()} "
+        f"Decided again: {again.receipt().explain()}"
+    )
 
 
 async def _check_history(log: Log, folder: Folder, last: int, scratch: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """Events and change records as messages."""
 
 import json
+import re
 from collections.abc import Mapping
 
 from pydantic import ValidationError
@@ -8,11 +9,13 @@ from pydantic import ValidationError
 from quadlog_eventlog.interface import MAX_BODY, Entry, Message
 from quadlog_schemas.errors import Fault, InvalidRequest, UnknownFormat
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, FORMAT, Event
-from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, RECORD_MEDIA_TYPE, ChangeRecord, Duplicate
+from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, RECORD_MEDIA_TYPE, REVISION, ChangeRecord, Duplicate
 
 CONTENT_TYPE = "Content-Type"
 VERSION = "quadlog-version"
 """On every entry of the changes log: the newest version so far. It lets a reader bisect the log."""
+RULES = "quadlog-revision"
+"""On a record: the revision of the rules that decided it. Earlier readers would refuse it as a field of the body."""
 
 _EVENT_HEADERS = {CONTENT_TYPE: EVENT_MEDIA_TYPE}
 
@@ -27,9 +30,9 @@ def encode_event(event: Event, limit: int = MAX_BODY) -> Message:
     return Message(body, _EVENT_HEADERS)
 
 
-def encode_record(record: ChangeRecord) -> Message:
+def encode_record(record: ChangeRecord, revision: int = REVISION) -> Message:
     body = record.__pydantic_serializer__.to_json(record, exclude_none=True)
-    return Message(body, {CONTENT_TYPE: RECORD_MEDIA_TYPE, VERSION: str(record.version)})
+    return Message(body, {CONTENT_TYPE: RECORD_MEDIA_TYPE, VERSION: str(record.version), RULES: str(revision)})
 
 
 def encode_duplicate(duplicate: Duplicate, newest: int) -> Message:
@@ -47,6 +50,16 @@ def decode_change(entry: Entry) -> ChangeRecord | Duplicate:
             f"The entry at position {entry.position} of the changes log is not a change record "
             f"({entry.unreadable or describe(error)}). Only a projector may write there; restore the log from a backup."
         ) from None
+
+
+def revision_of(entry: Entry) -> int:
+    text = entry.headers.get(RULES, "1")
+    if not re.fullmatch(r"[1-9][0-9]{0,8}", text):
+        raise Fault(
+            f"The entry at position {entry.position} of the changes log has {text[:40]!r} as its {RULES}, which is no "
+            "revision. Only a projector may write there; restore the log from a backup."
+        )
+    return int(text)
 
 
 def refuse_newer_format(entry: Entry, stream: str) -> None:

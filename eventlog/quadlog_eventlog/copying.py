@@ -3,14 +3,14 @@
 from collections import deque
 from collections.abc import AsyncGenerator, Callable
 from contextlib import AsyncExitStack, aclosing, suppress
-from typing import Self
+from typing import NamedTuple, Self
 
-from quadlog_eventlog.codec import VERSION, decode_change, encode_duplicate, encode_record
+from quadlog_eventlog.codec import VERSION, decode_change, encode_duplicate, encode_record, revision_of
 from quadlog_eventlog.interface import Entry, Log, Message, Stream, Writer
 from quadlog_eventlog.scanning import scan
 from quadlog_eventlog.versions import newest_version, position_of_version
 from quadlog_schemas.errors import Fault, InvalidRequest
-from quadlog_schemas.records import ChangeRecord, Duplicate
+from quadlog_schemas.records import REVISION, ChangeRecord, Duplicate
 
 _BATCH_BYTES = 16 << 20
 
@@ -36,10 +36,17 @@ class Cursor:
         return self._entries.popleft() if self._entries else None
 
 
-async def decided(
-    log: Log, changes_position: int = 0, updates_position: int = 0
-) -> AsyncGenerator[tuple[ChangeRecord | Duplicate, int, Entry | None], None]:
-    """Each change, with the newest version so far and its event. Only a version 0 that no event asked for has none."""
+class Decision(NamedTuple):
+    change: ChangeRecord | Duplicate
+    newest: int
+    """The newest version so far."""
+    event: Entry | None
+    """Only a version 0 that no event asked for has none."""
+    revision: int
+    """Of the rules that decided it."""
+
+
+async def decided(log: Log, changes_position: int = 0, updates_position: int = 0) -> AsyncGenerator[Decision, None]:
     end = await log.end(Stream.CHANGES)
     async with (
         Cursor(log, Stream.CHANGES, changes_position) as changes,
@@ -53,7 +60,7 @@ async def decided(
                     f"The changes log of {log.url} answers an event at position {change.position}, but the next in the "
                     f"updates log is {f'at {event.position}' if event else 'missing'}. Restore it from a backup."
                 )
-            yield change, int(entry.headers[VERSION]), event
+            yield Decision(change, int(entry.headers[VERSION]), event, revision_of(entry))
 
 
 def as_message(event: Entry) -> Message:
@@ -69,11 +76,13 @@ class Transcriber:
         self._log = log
         self._writer = writer
         self._present = present
-        self._batch: list[tuple[ChangeRecord | Duplicate | None, int, Message | None]] = []
+        self._batch: list[tuple[ChangeRecord | Duplicate | None, int, Message | None, int]] = []
         self._bytes = 0
 
-    async def add(self, change: ChangeRecord | Duplicate | None, newest: int, event: Message | None) -> None:
-        self._batch.append((change, newest, event))
+    async def add(
+        self, change: ChangeRecord | Duplicate | None, newest: int, event: Message | None, revision: int = REVISION
+    ) -> None:
+        self._batch.append((change, newest, event, revision))
         self._bytes += len(event.body) if event else 0
         if isinstance(change, ChangeRecord):
             self._bytes += 200 * sum(change.counts())
@@ -82,7 +91,7 @@ class Transcriber:
 
     async def flush(self) -> None:
         batch, self._batch, self._bytes = self._batch, [], 0
-        events = deque(event for _, _, event in batch if event)
+        events = deque(event for _, _, event, _ in batch if event)
         positions: deque[int] = deque()
         while events and self._present and (entry := await self._present.next()):
             if entry.body != events.popleft().body:
@@ -90,10 +99,10 @@ class Transcriber:
             positions.append(entry.position)
         positions.extend(await self._log.append(list(events)) if events else ())
         messages = []
-        for change, newest, event in batch:
+        for change, newest, event, revision in batch:
             position = positions.popleft() if event else -1
             if isinstance(change, ChangeRecord):
-                messages.append(encode_record(change.model_copy(update={"position": position})))
+                messages.append(encode_record(change.model_copy(update={"position": position}), revision))
             elif change:
                 messages.append(encode_duplicate(change.model_copy(update={"position": position}), newest))
         if messages:
@@ -108,8 +117,8 @@ async def copy(source: Log, target: Log, writer: Writer, progress: Callable[[int
         present = await stack.enter_async_context(Cursor(target, Stream.UPDATES, target_updates))
         transcriber = Transcriber(target, writer, present)
         pairs = await stack.enter_async_context(aclosing(decided(source, changes_position, source_updates)))
-        async for change, newest, event in pairs:
-            await transcriber.add(change, newest, event and as_message(event))
+        async for change, newest, event, revision in pairs:
+            await transcriber.add(change, newest, event and as_message(event), revision)
             source_updates = change.position + 1
             progress(newest)
         # Events that wait for a projector have been acknowledged too.

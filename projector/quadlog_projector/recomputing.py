@@ -14,9 +14,11 @@ from quadlog_projector.state.intake import Unreadable, read_event
 from quadlog_projector.state.state import State
 from quadlog_schemas.events import Event, Patch, Settings
 from quadlog_schemas.records import ChangeRecord, Kind, Status
-from quadlog_schemas.reports import Diff
+from quadlog_schemas.reports import Correction, Diff
 from quadlog_schemas.settings import Policy
 from quadlog_schemas.terms import Quad, Term
+
+_CORRECTED_QUADS = 1000
 
 
 class WhatIf(NamedTuple):
@@ -65,6 +67,20 @@ def same_outcome(a: ChangeRecord, b: ChangeRecord) -> bool:
     )
 
 
+def correction(record: ChangeRecord, again: ChangeRecord, revision: int) -> Correction:
+    """How today's rules differ from those that gave the record, from the same state."""
+    drift = Drift()
+    drift.advance(record, again)
+    return Correction(
+        version=record.version,
+        revision=revision,
+        was=record.status,
+        now=again.status,
+        reason=again.reason,
+        difference=drift.diff(record.version) if len(drift) <= _CORRECTED_QUADS else None,
+    )
+
+
 def net_change(deltas: Iterable[Delta]) -> dict[Quad, tuple[Kind | None, Kind | None]]:
     """Each changed quad's kind before and after."""
     net: dict[Quad, tuple[Kind | None, Kind | None]] = {}
@@ -108,6 +124,9 @@ class Drift:
 
     def __init__(self) -> None:
         self._kinds: dict[Quad, tuple[Kind | None, Kind | None]] = {}
+
+    def __len__(self) -> int:
+        return len(self._kinds)
 
     def advance(self, original: ChangeRecord, again: ChangeRecord) -> bool:
         """Whether the two versions changed different quads."""

@@ -13,6 +13,8 @@ from quadlog_schemas.terms import Quad, split_nquads, to_quads
 
 RECORD_MEDIA_TYPE = "application/vnd.quadlog.record+json"
 DUPLICATE_MEDIA_TYPE = "application/vnd.quadlog.duplicate+json"
+REVISION = 2
+"""Of the rules that decide events. It rises with each release that would decide some logged event otherwise."""
 
 
 class Status(StrEnum):

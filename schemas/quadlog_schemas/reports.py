@@ -148,10 +148,21 @@ class Replay(Model):
     """After a recomputation: from the original's closure to the new one's."""
 
 
+class Correction(Divergence):
+    """A version that earlier rules decided, and today's would decide otherwise. It stays as it was recorded."""
+
+    revision: int
+    """Of the rules that decided it."""
+    difference: Diff | None = None
+    """From the recorded closure to the one that today's rules give, unless that is more than 1,000 quads."""
+
+
 class Verification(Model):
     version: int
     problems: tuple[str, ...] = ()
     random: tuple[int, ...] = ()
+    corrections: tuple[Correction, ...] = ()
+    """These are not problems."""
 
     @property
     def ok(self) -> bool:

@@ -2,7 +2,7 @@
 
 import asyncio
 import signal
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -15,14 +15,18 @@ from quadlog.cli.arguments import Db, Json, opened
 from quadlog.cli.terminal import configure_logging, progress, say, say_json, table, text
 from quadlog.folder import Folder
 from quadlog.remote import connect, is_server
+from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Fault, InvalidRequest
 from quadlog_schemas.events import Settings
+from quadlog_schemas.reports import Correction
 from quadlog_schemas.settings import Mode
 
 Place = Annotated[str, typer.Argument(metavar="DB", help="A database's folder, or a log's URL.")]
 Stores = Annotated[str, typer.Argument(metavar="DB", help="The folder for this worker's store.")]
 Log = Annotated[str | None, typer.Option(envvar="QUADLOG_LOG", help="The log's URL. The folder remembers it.")]
 Snapshot = Annotated[Path | None, typer.Option(help="Start an empty folder from this snapshot.")]
+
+_SHOWN = 20
 
 worker = typer.Typer(no_args_is_help=True)
 
@@ -119,15 +123,37 @@ def status(
 def verify(db: Db, as_json: Json = False) -> None:
     """Check the stores against the changes log, and that against its events."""
     with opened(db) as database, progress("Verifying") as advance:
-        found = database.verify(progress=advance)
+        found, display = database.verify(progress=advance), Display(database.prefixes)
     if as_json:
         say_json({"ok": found.ok, **found.model_dump()})
-    elif found.random:
-        say(f"Taken from their records, being random by nature: versions {showing.listed(found.random)}.")
+    else:
+        if found.random:
+            say(f"Taken from their records, being random by nature: versions {showing.listed(found.random)}.")
+        _show_corrections(found.corrections, display)
     if not found.ok:
         raise Fault("\n".join(["The database does not verify.", *found.problems]))
     if not as_json:
         say(f"Versions 0 to {found.version} verify: the events, their records and the stores agree.", "green")
+
+
+def _show_corrections(corrections: Sequence[Correction], display: Display) -> None:
+    for each in corrections[:_SHOWN]:
+        now = "give another result" if each.now is each.was else f"have it {each.now}"
+        reason = f": {each.reason}" if each.reason else "."
+        say(
+            f"Correction: version {each.version} was {each.was} by earlier rules. Today's would {now}{reason}", "yellow"
+        )
+        if each.difference:
+            for sign, quads in (("-", each.difference.lost), ("+", each.difference.gained)):
+                lines = [(kind, quad) for kind, some in quads.by_kind() for quad in some]
+                for kind, quad in lines[:_SHOWN]:
+                    say(f"  {sign} {display.triple(quad[:3])} {display.term(quad[3])} ({kind})")
+                if len(lines) > _SHOWN:
+                    say(f"  … and {len(lines) - _SHOWN:,} more; --json has them all.")
+    if len(corrections) > _SHOWN:
+        say(f"… and {len(corrections) - _SHOWN:,} more corrections; --json has them all.")
+    if corrections:
+        say("This is not damage, and nothing was changed. `quadlog replay --recompute` makes a copy by today's rules.")
 
 
 def snapshot(db: Db) -> None:

@@ -155,10 +155,13 @@ async def status(request: Request) -> LogStatus:
     return await workers.status(str(engine.folder.path), engine.log_settings)
 
 
-@router.post("/verify")
-def verify(request: Request) -> Verification:
+@router.post("/verify", response_model=Verification)
+def verify(request: Request) -> Response:
     """Check the stores against the changes log, and that against its events."""
-    return served_by(request).verify()
+    found = served_by(request).verify()
+    # Clients of the first release refuse a field that they do not know.
+    text = found.model_dump_json(exclude=None if found.corrections else {"corrections"})
+    return Response(text, media_type="application/json")
 
 
 @router.post("/snapshot")
