@@ -206,8 +206,10 @@ class _Rewriter:
             self._restore_white_space(attributes)
         if parse_type and self._namespaces[-1].get(parse_type.partition(":")[0]) == RDF:
             self._begin_literal(attributes, parse_type.partition(":")[0])
-        pairs = [f' {key}="{_escape(value).replace(chr(34), "&quot;")}"' for key, value in attributes.items()]
-        self._emit(f"<{tag}{''.join(pairs)}>")
+        text = f"<{tag}"
+        for key, value in attributes.items():
+            text += f' {key}="{_escape(value).replace(chr(34), "&quot;")}"'
+        self._emit(text + ">")
 
     def _begin_literal(self, attributes: dict[str, str], rdf: str) -> None:
         """Oxigraph gets a typed literal, as it would copy in every namespace in scope, and drop comments."""
