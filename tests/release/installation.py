@@ -1,5 +1,6 @@
 """An installed quadlog, today's or the release's, whose code runs in processes of its own."""
 
+import compileall
 import io
 import json
 import os
@@ -90,4 +91,5 @@ def install_release(folder):
         wheel.extractall(packages)
     checkout = [each for each in sys.path if Path(each).is_relative_to(ROOT) and not each.startswith(sys.prefix)]
     (packages / "sitecustomize.py").write_text(_SITECUSTOMIZE.format(checkout=checkout))
+    compileall.compile_dir(packages, quiet=1)
     return Installation(source, packages)

@@ -19,7 +19,6 @@ INTEGER = "<http://www.w3.org/2001/XMLSchema#integer>"
 UPDATES = [
     "INSERT DATA { GRAPH :shop { :tea :price 07 } }",
     "DELETE { GRAPH :shop { ?x :price ?n } } INSERT { GRAPH :shop { ?x :cost ?n } } WHERE { ?x :price ?n }",
-    # These two change something only in the state that the release recorded.
     "DELETE DATA { GRAPH :shop { :tea :cost 7 } } ; INSERT DATA { GRAPH :shop { :tea :cost 7 } }",
     "INSERT { :tea :costs ?text } WHERE { :tea :cost ?n BIND(STR(?n) AS ?text) }",
 ]
@@ -68,6 +67,23 @@ def test_a_wrong_result_is_one_correction_and_stays_as_recorded(release, folder,
         assert corrections_in(db) == [CORRECTION]
         assert [quad.object.value for quad in db.export(at=3)] == ["7"]
         assert "07" in [quad.object.value for quad in db.export()]
+
+
+def test_a_lost_price_is_a_correction_and_later_versions_are_checked_without_it(release, folder):
+    texts = [
+        "INSERT DATA { :tea :price 10.00 }",
+        "DELETE { ?x :price ?old } INSERT { ?x :price ?new } WHERE { ?x :price ?old BIND(?old / 1.19 * 1.07 AS ?new) }",
+        "INSERT { :tea a :Unpriced } WHERE { FILTER NOT EXISTS { :tea :price ?any } }",
+    ]
+    events = [{"body": {"type": "update", "text": text, "prefixes": {"": EX}}} for text in texts]
+    outcomes = release.run("decide", folder, "rdfs", given=events)
+    assert [bool(each["operations"][0]["added"]) for each in outcomes] == [True, False, True]
+    with quadlog.open(folder) as db:
+        found = db.verify()
+    (correction,) = found.corrections
+    (price,) = correction.difference.added
+    assert (found.ok, correction.version, correction.difference.removed) == (True, 2, [])
+    assert float(price.object.value) == pytest.approx(10 / 1.19 * 1.07)
 
 
 def test_the_command_line_shows_it_and_succeeds(old):
