@@ -2,12 +2,14 @@
 
 import json
 import os
+from dataclasses import replace
 from random import Random
 
 import pytest
 
 from tests.release.programs.decide import decide
 from tests.semantics.driver import as_logged
+from tests.semantics.events import Modify
 from tests.semantics.histories import MODES, history
 
 EVENTS = int(os.environ.get("QUADLOG_RELEASE_EVENTS", 900))
@@ -16,26 +18,30 @@ FRESH_START = {"body": {"type": "update", "text": "DROP ALL"}}
 
 
 def events_of(seed, mode):
-    events = [as_logged(step.event) for step in history(Random(f"{mode} {seed}"), mode, LENGTH)]
-    given = [event.model_dump(mode="json", exclude_none=True, exclude_unset=True) for event in events]
-    for each, event in zip(given, events, strict=True):
-        each["body"]["type"] = event.body.type
-    return given
+    """One history, as JSON."""
+    events, has_odd_spelling = [FRESH_START], False
+    for step in history(Random(f"{mode} {seed}"), mode, LENGTH):
+        event = step.event
+        has_odd_spelling |= '"01"' in repr(event)
+        if has_odd_spelling:
+            event = replace(event, operations=tuple(map(moving_no_number, event.operations)))
+        logged = as_logged(event)
+        events.append(logged.model_dump(mode="json", exclude_none=True, exclude_unset=True))
+        events[-1]["body"]["type"] = logged.body.type
+    return events
 
 
-def without_the_correction(events):
-    """The release respelt a literal that a template took from WHERE, so a history that could do that has no 01."""
-    texts = [event["body"].get("text", "") for event in events]
-    templates = [operation.partition("WHERE")[0] for text in texts for operation in text.split(";\n")]
-    if not any("?o" in template for template in templates):
-        return events
-    return json.loads(json.dumps(events).replace(r"\"01\"", r"\"2\""))
+def moving_no_number(operation):
+    """The one correction that these histories can meet: the release made 1 of an 01 that a template took from WHERE."""
+    if isinstance(operation, Modify) and any("?o" in quad.triple for quad in operation.delete + operation.insert):
+        return replace(operation, where=f"{operation.where} FILTER(!BOUND(?o) || !isNumeric(?o))")
+    return operation
 
 
 @pytest.mark.parametrize("mode", MODES)
 def test_random_events_give_the_releases_quads_kinds_and_statuses(release, tmp_path, mode):
     seeds = range(-(-EVENTS // (LENGTH * len(MODES))))
-    events = [each for seed in seeds for each in (FRESH_START, *without_the_correction(events_of(seed, mode)))]
+    events = [each for seed in seeds for each in events_of(seed, mode)]
     then = release.run("decide", tmp_path / "then", mode, given=events)
     now = decide(tmp_path / "now", mode, events)
     for index, (event, theirs, ours) in enumerate(zip(events, then, now, strict=True)):
