@@ -21,7 +21,7 @@ from quadlog_schemas.events import Body, Event, Load, Materialise, Name, Setting
 from quadlog_schemas.graphsets import is_joint
 from quadlog_schemas.moments import At, check_name
 from quadlog_schemas.records import Receipt, Status
-from quadlog_schemas.settings import Limits
+from quadlog_schemas.settings import Defaults, Limits
 from quadlog_schemas.terms import Term
 from quadlog_schemas.vocabulary import DEFAULT
 
@@ -230,11 +230,17 @@ class Writing(ABC):
         *,
         limits: Mapping[str, float] | None = None,
         prefixes: Mapping[str, str] | None = None,
+        equality: bool | None = None,
         **options: Unpack[EventOptions],
     ) -> Receipt:
-        """Change some of the limits, or what some prefixes mean."""
+        """Change some of the limits, what some prefixes mean, or whether `owl:sameAs` is reasoned with.
+
+        `policy`, `deletes`, `inferences` and `self_conflict` become the database's defaults, from this event on.
+        """
+        given = {name: value for name, value in options.items() if name in Defaults.model_fields and value is not None}
         try:
-            settings = Settings(prefixes=dict(prefixes or {}))
+            defaults = Defaults.model_validate(given) if given else None
+            settings = Settings(prefixes=dict(prefixes or {}), defaults=defaults, equality=equality)
         except ValidationError as error:
             raise InvalidRequest(f"{describe(error)}.") from None
         try:

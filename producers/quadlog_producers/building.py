@@ -26,13 +26,14 @@ Quads: TypeAlias = Iterable[Any]
 """pyoxigraph quads or triples, tuples of three or four pyoxigraph or rdflib terms, or an rdflib graph or dataset."""
 
 _DEFAULT_OPTIONS = Options()
-_OPTIONS = ("policy", "inferences", "self_conflict", "tripleset")
+_OPTIONS = tuple(Options.model_fields)
 
 
 class EventOptions(TypedDict, total=False):
     """The keyword arguments that every way of writing takes. None means the default."""
 
     policy: str | None
+    deletes: str | None
     inferences: str | None
     self_conflict: str | None
     tripleset: Graph | None

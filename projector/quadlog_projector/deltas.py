@@ -1,12 +1,12 @@
 """An operation's delta as it stands in a change record, and as writes to Oxigraph."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
 
-from quadlog_projector.semantics.ledger import Delta
+from quadlog_projector.semantics.ledger import Delta, Sides
 from quadlog_projector.state.writes import Closure, Writes
-from quadlog_schemas.records import Kind, Operation, OperationType, Quads
+from quadlog_schemas.records import ClashSides, Hidden, Kind, Operation, OperationType, Quads
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, split_nquads
 
@@ -33,6 +33,11 @@ def to_operation(type: OperationType, delta: Delta, targets: Sequence[Term], sou
         dropped=tuple(delta.dropped),
         targets=tuple(targets),
         sources=tuple(sources),
+        closed=_listed(delta.closed),
+        opened=_listed(delta.opened),
+        hidden=Hidden(removed=sorted_nquads(delta.hidden_removed), added=sorted_nquads(delta.hidden_added))
+        if delta.hidden_removed or delta.hidden_added
+        else None,
     )
 
 
@@ -44,7 +49,15 @@ def to_delta(operation: Operation) -> Delta:
         {f"<{tripleset}>": split_nquads(text) for tripleset, text in operation.tagged.items()},
         operation.created,
         operation.dropped,
+        split_nquads(operation.hidden.removed) if operation.hidden else (),
+        split_nquads(operation.hidden.added) if operation.hidden else (),
+        {clash.sides: clash.rule for clash in operation.closed},
+        {clash.sides: clash.rule for clash in operation.opened},
     )
+
+
+def _listed(clashes: Mapping[Sides, str]) -> tuple[ClashSides, ...]:
+    return tuple(ClashSides(rule=clashes[sides], sides=sides) for sides in sorted(clashes)) if clashes else ()
 
 
 def to_deltas(operations: Iterable[Operation]) -> list[Delta]:
@@ -63,7 +76,9 @@ def to_deltas(operations: Iterable[Operation]) -> list[Delta]:
 def _only_adds(operation: Operation) -> bool:
     gone = operation.removed
     others = operation.tagged or operation.untagged or operation.created or operation.dropped
-    return not (gone.stated or gone.kept or gone.inferred or others)
+    return not (
+        gone.stated or gone.kept or gone.inferred or others or operation.hidden or operation.opened or operation.closed
+    )
 
 
 def _tags_as_text(tags: dict[Term, list[Quad]]) -> dict[str, str]:

@@ -29,6 +29,7 @@ def of_state(state: State) -> dict[str, Digest]:
         "quads": digest(db.execute(f"SELECT {_QUAD}, kind FROM quads")),
         "tags": digest(db.execute(f"SELECT {_QUAD}, tripleset FROM tags")),
         "graphs": digest(db.execute("SELECT name FROM graphs")),
+        "clashes": digest(db.execute("SELECT sides, rule FROM clashes")),
         "event ids": digest(db.execute("SELECT event_id FROM receipts")),
         "names": digest(db.execute("SELECT name, version FROM names")),
         "queryable quads": digest(map(str, quads)),
@@ -45,6 +46,8 @@ def of_history(db: Connection, version: int) -> dict[str, Digest]:
         "intervals": rows(f"{_QUAD}, kind", "quads"),
         "tags": rows(f"{_QUAD}, (SELECT text FROM terms WHERE id = tripleset)", "tags"),
         "graphs": rows("(SELECT text FROM terms WHERE id = g)", "graphs"),
+        "hidden quads": rows(_QUAD, "hidden"),
+        "clashes": rows("sides, rule", "clashes"),
         "versions": digest(
             db.execute("SELECT version, time, user, status, counts FROM versions WHERE version <= ?", (version,))
         ),

@@ -12,7 +12,7 @@ from quadlog_eventlog.codec import decode_change
 from quadlog_eventlog.scanning import scan
 from quadlog_schemas.errors import Fault
 from quadlog_schemas.records import ChangeRecord
-from quadlog_schemas.settings import Limits, Mode
+from quadlog_schemas.settings import NO_DEFAULTS, Defaults, Limits, Mode
 
 
 class Head(NamedTuple):
@@ -27,6 +27,8 @@ class Head(NamedTuple):
     """Where this version's record is in the changes log."""
     next_change: int = 0
     next_update: int = 0
+    defaults: Defaults = NO_DEFAULTS
+    equality: bool = False
 
     def after(self, record: ChangeRecord, position: int) -> "Head":
         if record.version != self.version + 1:
@@ -45,6 +47,8 @@ class Head(NamedTuple):
             position,
             position + 1,
             record.position + 1,
+            record.defaults or self.defaults,
+            self.equality if record.equality is None else record.equality,
         )
 
     def to_json(self) -> str:

@@ -30,8 +30,11 @@ _CHUNK = 256
 _CACHED_TERMS = 1 << 20
 
 
-def connect(path: Path, schema: str, format: int) -> sqlite3.Connection:
-    """A commit here need not reach the disk: whatever is lost is read from the log again."""
+def connect(path: Path, schema: str, format: int, added: str = "") -> sqlite3.Connection:
+    """A commit here need not reach the disk: whatever is lost is read from the log again.
+
+    `added` creates what a file of the same format may lack, if it does not exist.
+    """
     db = sqlite3.connect(path, isolation_level=None, check_same_thread=False, timeout=60, cached_statements=512)
     try:
         db.executescript(
@@ -50,6 +53,7 @@ def connect(path: Path, schema: str, format: int) -> sqlite3.Connection:
                 if "already exists" not in str(error):
                     raise
                 db.rollback()  # Another process made the tables first.
+        db.executescript(added)
     except BaseException:
         db.close()
         raise

@@ -10,7 +10,7 @@ from typing import Annotated, Literal
 from pydantic import AwareDatetime, Field
 
 from quadlog_schemas.graphsets import LONGEST_NAME
-from quadlog_schemas.settings import Limits, Mode, Model, Options
+from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options
 
 FORMAT = 1
 """The version of both log formats."""
@@ -108,12 +108,16 @@ class Name(Model):
 
 
 class Settings(Model):
-    """As the first event, creates the database. Later, it can change limits and prefixes but not the mode."""
+    """As the first event, creates the database. Later, it can change all but the mode."""
 
     type: Literal["settings"] = "settings"
     mode: Mode | None = None
     limits: Limits | None = None
     prefixes: dict[str, str] = Field(default_factory=dict)
+    defaults: Defaults | None = None
+    """Those that are set here change, and the others stay."""
+    equality: bool | None = None
+    """In `owl` mode, whether `owl:sameAs` is reasoned with."""
 
 
 Body = Update | Load | Patch | Tag | Materialise | Name | Settings

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from typing import TypeAlias
 from urllib.parse import quote, unquote
 
 from quadlog_schemas.errors import InvalidRequest
@@ -11,6 +12,14 @@ from quadlog_schemas.vocabulary import DEFAULT, QL
 LONGEST_NAME = 8192
 """Of a source or a document's origin. The provenance graph makes IRIs of them."""
 _START = f"<{QL}graphset:"
+_REMEMBERED = 16
+
+Graphsets: TypeAlias = tuple[Term, ...]
+"""Those under which something holds. With none, it holds whatever the sources."""
+
+
+class TooManyGraphsets(Exception):
+    pass
 
 
 def is_joint(graph: Term) -> bool:
@@ -53,6 +62,31 @@ def minimal(graphsets: Iterable[Term]) -> list[Term]:
         if not any(map(sources.issuperset, smaller)):
             found.append(graphset)
     return found
+
+
+def joined(these: Graphsets, those: Graphsets, limit: int) -> Graphsets:
+    """The minimal graphsets under which two things hold together."""
+    if not these or not those:
+        return these or those
+    return (_joined if len(these) + len(those) <= _REMEMBERED else _joined.__wrapped__)(these, those, limit)
+
+
+@lru_cache(maxsize=1 << 16)
+def _joined(these: Graphsets, those: Graphsets, limit: int) -> Graphsets:
+    # A graphset that suffices for both needs no partner. So k copies of one ontology cost k steps, and not k squared.
+    both = set(these).intersection(those)
+    found = set(both)
+    for one in set(these) - both:
+        sources = members(one)
+        if any(members(other) <= sources for other in those):
+            found.add(one)
+        else:
+            found.update([union(one, other) for other in those if other not in both])
+        if len(found) > 8 * limit and len(found := set(minimal(found))) > limit:
+            raise TooManyGraphsets
+    if len(smallest := minimal(found)) > max(limit, len(these), len(those)):
+        raise TooManyGraphsets
+    return tuple(sorted(smallest))
 
 
 @lru_cache(maxsize=1 << 16)

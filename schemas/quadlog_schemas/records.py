@@ -7,14 +7,16 @@ from typing import Literal, NamedTuple
 import pyoxigraph as ox
 from pydantic import AwareDatetime, Field
 
+from quadlog_schemas.display import Display
 from quadlog_schemas.events import Name
-from quadlog_schemas.settings import Limits, Mode, Model, Options
+from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options, unless_default
 from quadlog_schemas.terms import Quad, split_nquads, to_quads
 
 RECORD_MEDIA_TYPE = "application/vnd.quadlog.record+json"
 DUPLICATE_MEDIA_TYPE = "application/vnd.quadlog.duplicate+json"
 REVISION = 2
 """Of the rules that decide events. It rises with each release that would decide some logged event otherwise."""
+_EXPLAINED_FACTS = 4
 
 
 class Status(StrEnum):
@@ -33,27 +35,73 @@ HELD = frozenset({Kind.STATED, Kind.KEPT})
 
 
 class Evidence(Model):
-    """A quad that gives an individual one of two clashing classes."""
+    """A quad that is behind one side of a clash."""
 
     triple: tuple[str, str, str]
     sources: tuple[str, ...]
     new: bool
     """Whether the event brings it. If not, the database held it."""
     because: str | None = None
-    """How the class follows from the triple, in words."""
+    """The axioms that lead from the triple to that side, step by step, in words."""
+
+
+Resolution = Literal["rejected", "skipped", "replaced", "tolerated"]
 
 
 class Conflict(Model):
     """A clash that an event met. All terms are in N-Triples syntax."""
 
     individual: str
-    classes: tuple[str, str]
-    axiom: tuple[str, str, str]
-    """The `owl:disjointWith` triple, or the type triple of the `owl:AllDisjointClasses`."""
+    classes: tuple[str, str] | None = None
+    """If they are what clashes, as they always are outside `owl` mode. Else see `rule` and `sides`."""
+    axiom: tuple[str, str, str] | None = None
+    """Such as the `owl:disjointWith` triple, or the type triple of the `owl:AllDisjointClasses`."""
     axiom_sources: tuple[str, ...]
     facts: tuple[tuple[Evidence, ...], tuple[Evidence, ...]]
-    """What gives the individual the first class, and what gives it the second."""
-    resolution: Literal["rejected", "skipped", "replaced"]
+    """What gives the first class or side, and what gives the second, or makes the axiom apply."""
+    resolution: Resolution
+    rule: str | None = None
+    """Its name in OWL 2 RL."""
+    sides: tuple[tuple[str, str, str], ...] | None = None
+    because: str | None = None
+    """What the axiom says, in words."""
+
+    def explain(self, display: Display) -> str:
+        sources, one_source = display.sources(self.axiom_sources), len(self.axiom_sources) == 1
+        if self.classes:
+            one, other = map(display.term, self.classes)
+            lines = [
+                f"{display.term(self.individual)} would be both a {one} and a {other}, "
+                f"which {sources} {'declares' if one_source else 'declare'} disjoint."
+            ]
+        else:
+            sides = [display.triple(side) for side in self.sides or ()]
+            said = f", as {sources} {'says' if one_source else 'say'}" if sources else ""
+            lines = [f"{' and '.join(sides)} cannot {'both ' * (len(sides) > 1)}hold: {self.because}{said}."]
+        facts = list(dict.fromkeys(fact for side in self.facts for fact in side[:_EXPLAINED_FACTS]))
+        width = max((len(display.triple(fact.triple)) for fact in facts), default=0)
+        for fact in facts:
+            notes = [fact.because, None if fact.new else f"from {display.sources(fact.sources)}"]
+            remark = "; ".join(filter(None, notes))
+            line = f"  {'new: ' if fact.new else 'held:'} {display.triple(fact.triple):{width}}"
+            lines.append(f"{line}   ({remark})" if remark else line.rstrip())
+        return "\n".join(lines)
+
+
+class ClashSides(Model):
+    """A clash of the closure. Its sides alone tell it from any other."""
+
+    rule: str
+    """The name in OWL 2 RL of the rule that opened it."""
+    sides: tuple[tuple[str, str, str], ...]
+    """The one or two triples that cannot stand, in order."""
+
+
+class Hidden(Model):
+    """Inferred quads that serve the rules alone, as N-Quads. Only a store that may come to reason needs them."""
+
+    removed: str = ""
+    added: str = ""
 
 
 class Quads(Model):
@@ -71,7 +119,7 @@ class Quads(Model):
 
 OperationType = Literal[
     "insert", "delete", "modify", "load", "clear", "create", "drop", "add", "copy", "move",
-    "patch", "replace", "revert", "restore", "materialise", "tag", "untag",
+    "patch", "replace", "revert", "restore", "materialise", "tag", "untag", "equality",
 ]  # fmt: skip
 
 
@@ -91,6 +139,9 @@ class Operation(Model):
     """The graphs that a graph operation or a load was aimed at, whether or not they changed."""
     sources: tuple[str, ...] = ()
     """The graphs that matched in WHERE, or that were copied or loaded from."""
+    closed: tuple[ClashSides, ...] = unless_default(())
+    opened: tuple[ClashSides, ...] = unless_default(())
+    hidden: Hidden | None = None
 
 
 class Counts(Model):
@@ -174,6 +225,9 @@ class ChangeRecord(Outcome):
     limits: Limits | None = None
     prefixes: dict[str, str] = Field(default_factory=dict)
     name: Name | None = None
+    defaults: Defaults | None = None
+    """All of the database's, if the event changed any."""
+    equality: bool | None = None
 
     def changes(self, *, inferred: bool = True) -> Iterator[Change]:
         """Each quad removed and added, in the order in which to apply them."""

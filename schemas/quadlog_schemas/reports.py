@@ -84,7 +84,8 @@ class Derivation(Model):
     graph: str
     sources: tuple[str, ...]
     kind: Kind
-    rule: Literal["subclass", "subproperty", "domain", "range", "transitivity", "reflexivity"] | None = None
+    rule: str | None = None
+    """`subclass`, `subproperty`, `domain`, `range`, `transitivity`, `reflexivity`, or a name from OWL 2 RL."""
     premises: tuple["Derivation", ...] = ()
     since: Version | None = None
     """For a held quad: the version that stated it or, if it is kept, the deletion that left it behind."""
@@ -125,6 +126,8 @@ class Findings(Model):
     violations: tuple[str, ...] = ()
     """Of strict mode's rules."""
     empty_classes: tuple[EmptyClass, ...] = ()
+    warnings: tuple[str, ...] = ()
+    """Of malformed axioms."""
     prefixes: dict[str, str] = Field(default_factory=dict)
 
 

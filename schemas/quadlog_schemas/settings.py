@@ -1,6 +1,7 @@
 """A database's mode and limits, and the options that say how one event is decided."""
 
 from enum import StrEnum
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -15,6 +16,7 @@ class Mode(StrEnum):
     PLAIN = "plain"
     RDFS = "rdfs"
     STRICT = "strict"
+    OWL = "owl"
 
 
 class Policy(StrEnum):
@@ -23,6 +25,14 @@ class Policy(StrEnum):
     CAUTIOUS = "cautious"
     BRAVE = "brave"
     FAINTHEARTED = "fainthearted"
+    TOLERANT = "tolerant"
+
+
+class Deletes(StrEnum):
+    """What deleting a fact removes."""
+
+    CAUSES = "causes"
+    NAMED = "named"
 
 
 class Inferences(StrEnum):
@@ -39,19 +49,47 @@ class SelfConflict(StrEnum):
     REJECT = "reject"
 
 
+class Defaults(Model):
+    """A database's options for the events that give none. What is unset here is the mode's."""
+
+    policy: Policy | None = None
+    inferences: Inferences | None = None
+    deletes: Deletes | None = None
+    self_conflict: SelfConflict | None = None
+
+
 class Options(Model):
+    """In an event, one that is not given is the database's. A record has those that were used."""
+
     policy: Policy = Policy.CAUTIOUS
     inferences: Inferences = Inferences.KEEP
     self_conflict: SelfConflict | None = None
     """Unset means `reject` under the cautious policy, else `skip`."""
     tripleset: str | None = None
     """An IRI that tags every quad that the event states."""
+    deletes: Deletes = Deletes.CAUSES
+
+    def over(self, defaults: Defaults, mode: Mode) -> "Options":
+        """With those that were not given filled in."""
+        if mode is not Mode.OWL and defaults == NO_DEFAULTS:
+            return self
+        given = {name: value for name in self.model_fields_set if (value := getattr(self, name)) is not None}
+        return Options(**(_OF_OWL_MODE if mode is Mode.OWL else {}) | defaults.model_dump(exclude_none=True) | given)
 
     @property
     def skips_self_conflicts(self) -> bool:
         if self.self_conflict is None:
             return self.policy is not Policy.CAUTIOUS
         return self.self_conflict is SelfConflict.SKIP
+
+
+NO_DEFAULTS = Defaults.model_construct()
+_OF_OWL_MODE = {"deletes": Deletes.NAMED, "inferences": Inferences.DROP}
+
+
+def unless_default(default: Any, **constraints: Any) -> Any:
+    """A field that is left out at its default, as a reader of format 1 refuses one that it does not know."""
+    return Field(default=default, exclude_if=lambda value: value == default, **constraints)
 
 
 class Limits(Model):
@@ -73,3 +111,7 @@ class Limits(Model):
     """The processor time for evaluating the WHERE clauses of one event."""
     memory_bytes: int = Field(default=3 << 29, ge=1 << 28)
     """The memory for evaluating one WHERE clause."""
+    joins: int = unless_default(3_000_000, ge=1, le=1 << 40)
+    """The ways in which the rules join facts, for one event's additions."""
+    equals: int = unless_default(128, ge=2, le=1 << 40)
+    """The individuals that are all the same."""

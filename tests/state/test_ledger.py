@@ -6,9 +6,9 @@ from contextlib import closing
 
 import pytest
 
-from quadlog_projector.state import ledger as module
-from quadlog_projector.state import recent
-from quadlog_projector.state.ledger import SqliteLedger
+from quadlog_projector.reasoner import ledger as module
+from quadlog_projector.reasoner import quads as table
+from quadlog_projector.reasoner.ledger import SqliteLedger
 from quadlog_schemas.records import Kind
 from quadlog_schemas.vocabulary import TYPE
 
@@ -34,7 +34,7 @@ def types_in(quads, nodes):
 
 
 def edges_in(quads, nodes, end):
-    held = [quad for quad, kind in quads.items() if kind is not Kind.INFERRED and quad[1] != TYPE]
+    held = [quad for quad, kind in quads.items() if kind is not Kind.INFERRED]
     return {node: edges for node in nodes if (edges := {(quad[1], quad[3]) for quad in held if quad[end] == node})}
 
 
@@ -42,9 +42,8 @@ def edges_in(quads, nodes, end):
 def test_look_ups_see_every_write_and_no_later_one(seed, monkeypatch):
     if seed % 2:
         monkeypatch.setattr(module, "_PENDING", 10)
-        monkeypatch.setattr(module, "_RECENT", 300)
-        monkeypatch.setattr(module, "_SMALL_NODE", 3)
-        monkeypatch.setattr(recent, "_COPIED", 2)
+        monkeypatch.setattr(module, "_REMEMBERED", 300)
+        monkeypatch.setattr(table, "_SMALL_NODE", 3)
     chance, quads, answers = random.Random(seed), {}, []
 
     def triple():
@@ -61,10 +60,10 @@ def test_look_ups_see_every_write_and_no_later_one(seed, monkeypatch):
                 triples = {triple() for _ in range(3)}
                 answers.append((ledger.rows(triples), rows_in(quads, triples)))
             elif action < 0.85:
-                answers.append((ledger.types(nodes), types_in(quads, nodes)))
+                answers.append((ledger.links(TYPE, nodes), types_in(quads, nodes)))
             elif action < 0.88:
                 for incoming, end in ((False, 0), (True, 2)):
-                    edges = ledger.edges(nodes, incoming=incoming)
+                    edges = ledger.edges(nodes, incoming=incoming, inferred=False)
                     answers.append(({x: set(some) for x, some in edges.items() if some}, edges_in(quads, nodes, end)))
             else:
                 ledger.tidy()
@@ -74,11 +73,11 @@ def test_look_ups_see_every_write_and_no_later_one(seed, monkeypatch):
 
 
 def test_what_is_remembered_of_a_node_with_many_types_stays_within_bounds(monkeypatch):
-    monkeypatch.setattr(module, "_RECENT", 2000)
+    monkeypatch.setattr(module, "_REMEMBERED", 2000)
     alive = []
     with closing((ledger := SqliteLedger(None)).db):
         for n in range(300):
             ledger.write({("<urn:x>", TYPE, "<urn:A>", f"<urn:g{n}>"): Kind.STATED})
-            alive.append(weakref.ref(ledger.types(["<urn:x>"])["<urn:x>"]))
+            alive.append(weakref.ref(ledger.links(TYPE, ["<urn:x>"])["<urn:x>"]))
             ledger.tidy()
         assert 300 <= sum(len(types["<urn:A>"]) for each in alive if (types := each())) <= 2000

@@ -9,7 +9,6 @@ from quadlog import tools
 from quadlog.cli import showing
 from quadlog.cli.arguments import At, Base, Db, Encoding, InputFormat, Json, graph_of, opened, term_of, version_of
 from quadlog.cli.terminal import progress, say, say_json, table
-from quadlog_projector.semantics.conflicts import explain
 from quadlog_schemas.display import Display
 from quadlog_schemas.reports import Findings
 from quadlog_schemas.settings import Mode
@@ -95,7 +94,7 @@ def check(
 def _show_findings(found: Findings, is_strict: bool) -> None:
     display = Display(found.prefixes)
     for conflict in found.conflicts:
-        say(f"Clash: {explain(conflict, display)}", "red")
+        say(f"Clash: {conflict.explain(display)}", "red")
     for empty in found.empty_classes:
         one, other = map(display.term, empty.classes)
         say(f"{display.term(empty.cls)} can have no member: each would be both a {one} and a {other}.", "yellow")

@@ -9,7 +9,6 @@ from rich.tree import Tree
 
 from quadlog.cli.terminal import console, grid, is_terminal, say, say_json, text
 from quadlog_projector.history.evaluating import Results
-from quadlog_projector.semantics.conflicts import explain
 from quadlog_schemas.display import Display
 from quadlog_schemas.records import ChangeRecord, Counts, Kind, Outcome, Quads, Receipt, Status
 from quadlog_schemas.reports import Derivation, Version
@@ -33,7 +32,7 @@ def _remarks(outcome: Outcome, display: Display) -> None:
     if outcome.status is not Status.REJECTED:
         for conflict in outcome.conflicts[:_CONFLICTS]:
             done = "Replaced the old fact" if conflict.resolution == "replaced" else "Skipped"
-            say(f"{done}, as {explain(conflict, display)}")
+            say(f"{done}, as {conflict.explain(display)}")
         if outcome.conflict_count > _CONFLICTS:
             say(f"There were {outcome.conflict_count - _CONFLICTS:,} more conflicts; --json lists them.")
     for warning in outcome.warnings:

@@ -2,12 +2,13 @@
 
 from quadlog_projector.history.layout import LIVE, last_tick
 from quadlog_projector.history.reader import Reader, View
-from quadlog_projector.semantics.draft import Draft
+from quadlog_projector.reasoner.engine import closure_of
+from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.schema import Schema
-from quadlog_projector.state.ledger import SqliteLedger
 from quadlog_projector.tables import KINDS
+from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.graphsets import is_joint
-from quadlog_schemas.records import Counts, Kind
+from quadlog_schemas.records import Counts
 from quadlog_schemas.reports import Stats, Tally
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.terms import Term
@@ -61,10 +62,11 @@ def entails(reader: Reader, first: Term, second: Term, version: int, mode: Mode,
     )
     if not (wanted := conclusions - premises):
         return True
-    ledger = SqliteLedger(None)
+    empty = Schema(mode, limits.graphsets, equality=reader.has_equality(version))
     try:
-        draft = Draft(ledger, Schema.read(ledger, mode, limits.graphsets), Limits(changes=1 << 40), {})
-        draft.change((), {(*triple, DEFAULT): Kind.STATED for triple in premises})
-        return len(ledger.rows(wanted)) == len(wanted)
-    finally:
-        ledger.db.close()
+        closure = closure_of(
+            [(*triple, DEFAULT) for triple in premises], empty, limits.model_copy(update={"changes": 1 << 40})
+        )
+    except Rejection as rejection:
+        raise InvalidRequest(str(rejection)) from None
+    return len(closure.rows(wanted)) == len(wanted)

@@ -1,24 +1,28 @@
-"""Why a version has a triple: for each of its graphsets, a shortest derivation from held quads.
+"""Why a version has a triple: for each of its graphsets, a shallow derivation from held quads.
 
 An inferred quad's graphset is minimal, so any derivation that stays within its sources uses them all.
 """
 
-from collections import deque
-from typing import Literal
+from functools import cached_property
 
+from quadlog_projector.history.facts import FactsAt
 from quadlog_projector.history.journal import describe
 from quadlog_projector.history.layout import LIVE, last_tick, version_of
 from quadlog_projector.history.reader import Reader, View
-from quadlog_projector.semantics.schema import REFLEXIVE, draws_inference
+from quadlog_projector.reasoner.proofs import Proof, implying, prove
+from quadlog_projector.reasoner.tables import Tables
 from quadlog_schemas.graphsets import graphset_of, members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.reports import Derivation
 from quadlog_schemas.settings import Mode
-from quadlog_schemas.terms import Quad, Term, Triple
-from quadlog_schemas.vocabulary import DOMAIN, RANGE, SUBCLASS, SUBPROPERTY, TYPE
+from quadlog_schemas.terms import Quad, Triple
 
-Rule = Literal["subclass", "subproperty", "domain", "range", "transitivity", "reflexivity"]
-_SIDES: tuple[tuple[Rule, Term, str], ...] = (("domain", DOMAIN, "s"), ("range", RANGE, "o"))
+_NAMES = {
+    "cax-sco": "subclass", "prp-spo1": "subproperty", "prp-dom": "domain", "prp-rng": "range",
+    "scm-sco": "transitivity", "scm-spo": "transitivity", "rdfs6": "reflexivity", "rdfs10": "reflexivity",
+}  # fmt: skip
+_CHAINED = ("subclass", "subproperty", "transitivity", "prp-trp", "eq-trans")
+"""Several steps by one of these are told as one."""
 _LEFT_BY = 10
 
 
@@ -29,75 +33,67 @@ def why(reader: Reader, triple: Triple, version: int, mode: Mode) -> list[Deriva
     held = set(reader.match(View(version, inferred=False), pattern) or ())
     found = []
     for quad in sorted(reader.match(View(version), pattern) or (), key=lambda each: (len(members(each[3])), each)):
-        search = _Search(reader, View(version, members(quad[3]), inferred=False), mode)
-        derivation = search.leaf(quad) if quad in held else search.derive(quad[:3])
-        assert derivation is not None, quad
-        found.append(derivation)
+        search = _Search(reader, quad[3], version, mode)
+        found.append(search.leaf(quad) if quad in held else search.derive(quad[:3]))
     return found
 
 
 class _Search:
-    def __init__(self, reader: Reader, view: View, mode: Mode) -> None:
+    def __init__(self, reader: Reader, graphset: str, version: int, mode: Mode) -> None:
         self._reader = reader
-        self._view = view
+        self._graphset = graphset
+        self._version = version
         self._mode = mode
+        self._told: dict[Triple, Derivation] = {}
 
-    def _held(self, **pattern: Term) -> list[Quad]:
-        quads = self._reader.match(self._view, {column: [term] for column, term in pattern.items()}) or ()
-        return sorted(quads, key=lambda quad: (len(members(quad[3])), quad))
+    @cached_property
+    def _facts(self) -> FactsAt:
+        return FactsAt(self._reader, self._version, members(self._graphset), self._mode)
 
-    def _chains_to(self, relation: Term, end: Term) -> dict[Term, list[Quad]]:
-        """Each node that leads to the end, nearest first, with the held steps that take it there."""
-        chains: dict[Term, list[Quad]] = {end: []}
-        waiting = deque([end])
-        while waiting:
-            node = waiting.popleft()
-            for step in filter(draws_inference, self._held(p=relation, o=node)):
-                if step[0] not in chains:
-                    chains[step[0]] = [step, *chains[node]]
-                    waiting.append(step[0])
-        return chains
+    @cached_property
+    def _tables(self) -> Tables:
+        return self._facts.tables()
 
-    def derive(self, triple: Triple) -> Derivation | None:
-        s, p, o = triple
-        if p == TYPE:
-            return self._type(s, o)
-        if p not in (SUBCLASS, SUBPROPERTY):
-            return self._edge(p, s=s, o=o)
-        chains = self._chains_to(p, o)
-        for step in filter(draws_inference, self._held(s=s, p=p)):
-            if step[2] in chains:
-                return self._step(triple, "transitivity", self.leaf(step), chains[step[2]])
-        declared = self._type(s, next(cls for cls, relation in REFLEXIVE.items() if relation == p))
-        return declared and _inferred(triple, "reflexivity", [declared])
+    def derive(self, triple: Triple) -> Derivation:
+        proof = prove(triple, self._facts, self._tables)
+        assert proof is not None, triple
+        return self._tell(proof)
 
-    def _edge(self, predicate: Term, **ends: Term) -> Derivation | None:
-        for below, chain in self._chains_to(SUBPROPERTY, predicate).items():
-            for quad in self._held(p=below, **ends)[:1]:
-                return self._step((quad[0], predicate, quad[2]), "subproperty", self.leaf(quad), chain)
-        return None
+    def _tell(self, proof: Proof) -> Derivation:
+        steps = [proof]
+        while len(steps[-1].premises) == 1:  # A chain of subclasses may be too long for recursion.
+            steps.append(steps[-1].premises[0])
+        for step in reversed(steps):
+            if step.triple not in self._told:
+                self._told[step.triple] = self._step(step)
+        return self._told[proof.triple]
 
-    def _type(self, individual: Term, cls: Term) -> Derivation | None:
-        goal, chains = (individual, TYPE, cls), self._chains_to(SUBCLASS, cls)
-        if typed := [quad for quad in self._held(s=individual, p=TYPE) if quad[2] in chains]:
-            nearest = min(typed, key=lambda quad: len(chains[quad[2]]))
-            return self._step(goal, "subclass", self.leaf(nearest), chains[nearest[2]])
-        for below, chain in chains.items() if self._mode is Mode.RDFS else ():
-            for rule, side, column in _SIDES:
-                for axiom in filter(draws_inference, self._held(p=side, o=below)):
-                    if edge := self._edge(axiom[0], **{column: individual}):
-                        direct = _inferred((individual, TYPE, below), rule, [edge, self.leaf(axiom)])
-                        return self._step(goal, "subclass", direct, chain)
-        return None
-
-    def _step(self, goal: Triple, rule: Rule, start: Derivation, chain: list[Quad]) -> Derivation:
-        return _inferred(goal, rule, [start, *map(self.leaf, chain)]) if chain else start
+    def _step(self, proof: Proof) -> Derivation:
+        if not proof.rule:
+            return self.leaf((*proof.triple, proof.graph or self._graphset))
+        name, premises = _NAMES.get(proof.rule.rule.name, proof.rule.rule.name), list[Derivation]()
+        for premise in proof.premises:
+            told = self._told.get(premise.triple) or self._tell(premise)
+            premises += told.premises if told.rule == name and name in _CHAINED else [told]
+        for axiom in proof.rule.axiom:
+            stated = [quad for quad, kind in self._facts.held(*axiom).items() if kind is Kind.STATED]
+            premises.append(self.leaf(min(stated, key=lambda quad: (len(members(quad[3])), quad))))
+        distinct = {(premise.triple, premise.graph): premise for premise in premises}
+        sources = {source for premise in premises for source in premise.sources}
+        return Derivation(
+            triple=proof.triple,
+            graph=graphset_of(sources),
+            sources=tuple(sorted(sources)),
+            kind=Kind.INFERRED,
+            rule=name,
+            premises=tuple(distinct.values()),
+        )
 
     def leaf(self, quad: Quad) -> Derivation:
         reader = self._reader
         conditions = reader.conditions({column: [term] for column, term in zip("spog", quad, strict=True)})
         query = f"SELECT kind, since FROM quads {conditions} AND {LIVE}"
-        kept, since = reader.db.execute(query, {"tick": last_tick(self._view.version)}).fetchone()
+        kept, since = reader.db.execute(query, {"tick": last_tick(self._version)}).fetchone()
         return Derivation(
             triple=quad[:3],
             graph=quad[3],
@@ -109,38 +105,10 @@ class _Search:
 
     def _left_by(self, kept: Quad, since: int) -> list[Quad]:
         """The quads that the same operation removed, and from which this one followed."""
-        reader, (s, p, o, g) = self._reader, kept
-        query = "SELECT s, p, o, g FROM quads INDEXED BY by_until WHERE until = ? AND kind < 2 AND ? IN (s, o)"
-        removed = reader.quads(reader.db.execute(query, (since - 1, reader.terms.id(s))).fetchall())
-        before = _Search(reader, self._view._replace(version=version_of(since) - 1, sources=members(g)), self._mode)
-        if p != TYPE:
-            causes = {(s, below, o) for below in before._chains_to(SUBPROPERTY, p)}
-            return sorted(quad for quad in removed if quad[:3] in causes and members(quad[3]) <= members(g))[:_LEFT_BY]
-        classes = before._chains_to(SUBCLASS, o)
-        of_subject, of_object = (
-            {
-                below
-                for cls in classes
-                for axiom in before._held(p=side, o=cls)
-                for below in before._chains_to(SUBPROPERTY, axiom[0])
-            }
-            for side in (DOMAIN, RANGE)
-        )
-        return sorted(
-            (x, q, y, graph)
-            for x, q, y, graph in removed
-            if members(graph) <= members(g)
-            and ((x == s and (y in classes if q == TYPE else q in of_subject)) or (y == s and q in of_object))
-        )[:_LEFT_BY]
-
-
-def _inferred(triple: Triple, rule: Rule, premises: list[Derivation]) -> Derivation:
-    sources = {source for premise in premises for source in premise.sources}
-    return Derivation(
-        triple=triple,
-        graph=graphset_of(sources),
-        sources=tuple(sorted(sources)),
-        kind=Kind.INFERRED,
-        rule=rule,
-        premises=tuple(premises),
-    )
+        reader, sources = self._reader, members(kept[3])
+        tables = FactsAt(reader, version_of(since) - 1, sources, self._mode).tables()
+        near = "" if tables.program.values else f"AND {reader.terms.id(kept[0])} IN (s, o)"
+        query = f"SELECT s, p, o, g FROM quads INDEXED BY by_until WHERE until = ? AND kind < 2 {near}"
+        removed = reader.quads(reader.db.execute(query, (since - 1,)).fetchall())
+        causes = implying([quad for quad in removed if members(quad[3]) <= sources], [kept[:3]], tables)
+        return sorted(causes.get(kept[:3], ()))[:_LEFT_BY]

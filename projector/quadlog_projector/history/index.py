@@ -1,5 +1,6 @@
 """Writing change records into the history index."""
 
+import json
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -15,7 +16,7 @@ from quadlog_schemas.terms import Quad, split_nquads
 
 _EPOCH = datetime.fromtimestamp(0, UTC)
 _MICROSECOND = timedelta(microseconds=1)
-_QUADS = {"operations": {"__all__": {"added", "removed", "tagged", "untagged"}}}
+_QUADS = {"operations": {"__all__": {"added", "removed", "tagged", "untagged", "hidden", "opened", "closed"}}}
 _QUAD = "s = ? AND p = ? AND o = ? AND g = ? AND until IS NULL"
 
 
@@ -26,7 +27,7 @@ def microseconds(time: datetime) -> int:
 class Index:
     def __init__(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        self._db = connect(folder / layout.FILE_NAME, layout.SCHEMA, layout.FORMAT)
+        self._db = connect(folder / layout.FILE_NAME, layout.SCHEMA, layout.FORMAT, layout.ADDED_TABLES)
         try:
             row = self._db.execute("SELECT json FROM head").fetchone()
             self.head = Head.from_json(row[0]) if row else Head()
@@ -58,6 +59,8 @@ class Index:
                 versions.append((*where, record.user, record.status.value, str(record.counts()), summary))
                 if record.name:
                     db.execute("REPLACE INTO names VALUES (?, ?)", (record.name.name, record.name.version))
+                if record.equality is not None:
+                    db.execute("INSERT INTO equality VALUES (?, ?)", (record.version, record.equality))
             self._write_added()
             run_rows(db, "INSERT INTO versions {rows}", versions)
             db.execute("REPLACE INTO head (rowid, json) VALUES (1, ?)", (head.to_json(),))
@@ -80,6 +83,17 @@ class Index:
         for tripleset, text in operation.tagged.items():
             rows = [(*key, self._id(f"<{tripleset}>"), since, None) for key in self._ids(split_nquads(text))]
             run_rows(db, "INSERT INTO tags {rows}", rows)
+        if hidden := operation.hidden:
+            ended = f"UPDATE hidden INDEXED BY hidden_by_subject SET until = {removing} WHERE {_QUAD}"
+            db.executemany(ended, self._ids(split_nquads(hidden.removed)))
+            run_rows(
+                db, "INSERT INTO hidden {rows}", [(*key, since, None) for key in self._ids(split_nquads(hidden.added))]
+            )
+        if operation.closed or operation.opened:
+            closed = [(removing, json.dumps(clash.sides)) for clash in operation.closed]
+            db.executemany("UPDATE clashes SET until = ? WHERE sides = ? AND until IS NULL", closed)
+            opened = [(json.dumps(clash.sides), clash.rule, since, None) for clash in operation.opened]
+            run_rows(db, "INSERT INTO clashes {rows}", opened)
         for graph in operation.dropped:
             db.execute("UPDATE graphs SET until = ? WHERE g = ? AND until IS NULL", (removing, self._id(graph)))
         for graph in operation.created:

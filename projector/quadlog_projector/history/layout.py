@@ -36,6 +36,16 @@ CREATE TABLE versions (
 );
 CREATE TABLE names (name TEXT PRIMARY KEY, version INT) WITHOUT ROWID;
 """
+ADDED_TABLES = """
+CREATE TABLE IF NOT EXISTS hidden (s INT, p INT, o INT, g INT, since INT, until INT);
+CREATE INDEX IF NOT EXISTS hidden_by_subject ON hidden (s, p, o);
+CREATE INDEX IF NOT EXISTS hidden_by_predicate ON hidden (p, o);
+CREATE INDEX IF NOT EXISTS hidden_by_graph ON hidden (g);
+CREATE TABLE IF NOT EXISTS clashes (sides TEXT, rule TEXT, since INT, until INT);  -- The sides are JSON.
+CREATE INDEX IF NOT EXISTS open_clashes ON clashes (sides) WHERE until IS NULL;
+CREATE TABLE IF NOT EXISTS equality (version INTEGER PRIMARY KEY, is_on INT);
+"""
+"""An index of format 1 may lack them, and then has nothing that belongs in them."""
 
 TICK_BITS = 24
 LIVE = "since <= :tick AND (until IS NULL OR until > :tick)"

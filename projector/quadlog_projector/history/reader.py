@@ -36,7 +36,9 @@ class Reader:
     """One connection, for one thread at a time."""
 
     def __init__(self, folder: Path) -> None:
-        self.db: sqlite3.Connection = connect(folder / layout.FILE_NAME, layout.SCHEMA, layout.FORMAT)
+        self.db: sqlite3.Connection = connect(
+            folder / layout.FILE_NAME, layout.SCHEMA, layout.FORMAT, layout.ADDED_TABLES
+        )
         self.terms = Terms(self.db, writer=False)
 
     def close(self) -> None:
@@ -62,6 +64,9 @@ class Reader:
 
     def last_row(self, version: int) -> int:
         return int(self.one("SELECT last_row FROM versions WHERE version = ?", version) or 0)
+
+    def has_equality(self, version: int) -> bool:
+        return bool(self.one("SELECT is_on FROM equality WHERE version <= ? ORDER BY version DESC LIMIT 1", version))
 
     def names(self) -> dict[str, int]:
         return dict(self.db.execute("SELECT name, version FROM names ORDER BY version, name").fetchall())
@@ -129,9 +134,9 @@ class Reader:
         sides = [[[texts[number] for number in row] for row in side] for side in (ended - begun, begun - ended)]
         return sides if a <= b else sides[::-1]
 
-    def distinct(self, column: str) -> list[int]:
+    def distinct(self, column: str, table: str = "quads") -> list[int]:
         """Every term ever in column `p` or `g`, found by hopping along its index."""
-        hop = f"SELECT min({column}) FROM quads"
+        hop = f"SELECT min({column}) FROM {table}"
         query = f"WITH RECURSIVE r(n) AS ({hop} UNION ALL SELECT ({hop} WHERE {column} > n) FROM r WHERE n NOT NULL)"
         return [number for (number,) in self.db.execute(f"{query} SELECT n FROM r WHERE n NOT NULL").fetchall()]
 
@@ -145,16 +150,17 @@ class Reader:
         rows = self.db.execute(query, parameters).fetchall()
         return None if len(rows) == limit else [quad for quad, _ in self._visible(rows, view)]
 
-    def conditions(self, pattern: Mapping[str, Collection[Term]]) -> str | None:
-        """SQL to follow `FROM quads`, as far as a WHERE condition. None if nothing can match."""
+    def conditions(self, pattern: Mapping[str, Collection[Term]], table: str = "quads") -> str | None:
+        """SQL to follow `FROM quads`, or `FROM hidden`, as far as a WHERE condition. None if nothing can match."""
         ids = self.terms.find(chain.from_iterable(pattern.values()))
         numbers = {column: [ids[term] for term in terms if term in ids] for column, terms in pattern.items()}
         if "o" in numbers and not numbers.keys() & {"s", "p"}:
-            numbers["p"] = self.distinct("p")
+            numbers["p"] = self.distinct("p", table)
         if not all(numbers.values()):
             return None
         leading = next((column for column in "spg" if column in numbers), None)
         index = {"s": "by_subject", "p": "by_predicate", "g": "by_graph"}.get(leading or "")
+        index = index if not index or table == "quads" else f"{table}_{index}"
         # Were SQLite to use both lists for the index, it would seek once for each pair.
         unindexed = {"o"} if len(numbers.get("s", ())) > 1 and len(numbers.get("o", ())) > 1 else set()
         tests = [
@@ -239,7 +245,7 @@ class ClosureAt:
         self._reader = reader
         self._view = View(version)
 
-    def rows(self, triples: Iterable[Triple]) -> dict[Triple, list[Term]]:
+    def shown(self, triples: Iterable[Triple]) -> dict[Triple, list[Term]]:
         reader, wanted = self._reader, list(triples)
         ids = reader.terms.find(chain.from_iterable(wanted))
         keys = [(ids[s], ids[p], ids[o]) for s, p, o in wanted if s in ids and p in ids and o in ids]

@@ -1,10 +1,9 @@
-"""Operations on whole graphs. They move held quads about and bring no new triple, so no policy applies."""
+"""Operations on whole graphs. They move held quads about and bring no new triple, so only axioms can bring a clash."""
 
 from collections.abc import Collection, Mapping
 
 from quadlog_projector.semantics import strict
-from quadlog_projector.semantics.clashes import newly_disjoint_instances
-from quadlog_projector.semantics.conflicts import Report
+from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_schemas.graphsets import graphset_of, is_joint, members
@@ -34,7 +33,7 @@ def create(graph: Term, draft: Draft) -> None:
     draft.set_graph(graph, exists=True)
 
 
-def withdraw(target: Term, draft: Draft, *, drop: bool) -> list[Term]:
+def withdraw(target: Term, draft: Draft, options: Options, *, drop: bool) -> list[Term]:
     """CLEAR or DROP a graph, `NAMED` or `ALL`. Gives the graphs that it applied to."""
     if target in ("NAMED", "ALL"):
         graphs = sorted(draft.ledger.graphs()) + [DEFAULT] * (target == "ALL")
@@ -42,7 +41,7 @@ def withdraw(target: Term, draft: Draft, *, drop: bool) -> list[Term]:
         _require(target, draft)
         graphs = [target]
     graphsets = {graphset for graph in graphs for graphset in _containing(graph, draft)}
-    _change(draft, {quad for graphset in graphsets for quad in draft.ledger.held(g=graphset)}, {})
+    _change(draft, options, {quad for graphset in graphsets for quad in draft.ledger.held(g=graphset)}, {})
     if drop:
         for graph in graphs:
             draft.set_graph(graph, exists=False)
@@ -54,11 +53,17 @@ def copy(source: Term, target: Term, draft: Draft, options: Options, *, replace:
     _require(source, draft)
     if source != target:
         copied = {(*quad[:3], target): Kind.STATED for quad in draft.ledger.held(g=source)}
-        _change(draft, draft.ledger.held(g=target).keys() - copied.keys() if replace else (), copied, inserts=copied)
+        _change(
+            draft,
+            options,
+            draft.ledger.held(g=target).keys() - copied.keys() if replace else (),
+            copied,
+            inserts=copied,
+        )
         _finish(target, copied, draft, options)
 
 
-def move(source: Term, target: Term, draft: Draft) -> None:
+def move(source: Term, target: Term, draft: Draft, options: Options) -> None:
     _require(source, draft)
     if source == target:
         return
@@ -77,7 +82,7 @@ def move(source: Term, target: Term, draft: Draft) -> None:
     for quad, triplesets in ledger.tags(renamed).items():
         for tripleset in triplesets:
             draft.tag(tripleset, [renamed[quad]])
-    _change(draft, removed - held.keys(), held)
+    _change(draft, options, removed - held.keys(), held)
     draft.ensure_graph(target)
     if source not in _sources(target, draft):
         draft.set_graph(source, exists=False)
@@ -88,7 +93,7 @@ def materialise(graphset: Term, target: Term, draft: Draft, options: Options) ->
     if is_joint(target) or draft.ledger.held(g=target, limit=1):
         raise Failure(f"{draft.display.term(target)} is not a new source. Materialise into a graph that is empty.")
     stated = {(*triple, target): Kind.STATED for triple in draft.ledger.triples_in(graphset)}
-    _change(draft, (), stated, inserts=stated)
+    _change(draft, options, (), stated, inserts=stated)
     _finish(target, stated, draft, options)
 
 
@@ -98,12 +103,11 @@ def _finish(target: Term, stated: Collection[Quad], draft: Draft, options: Optio
         draft.tag(f"<{options.tripleset}>", stated)
 
 
-def _change(draft: Draft, removed: Collection[Quad], held: Mapping[Quad, Kind], inserts: Collection[Quad] = ()) -> None:
-    old = draft.schema
-    draft.change(removed, held)
-    # Stating a quad that was kept or inferred can complete an owl:AllDisjointClasses.
-    if individuals := set(newly_disjoint_instances((), draft.ledger, old, draft.schema)):
-        Report(draft, draft.schema, ()).require_consistent(individuals)
+def _change(
+    draft: Draft, options: Options, removed: Collection[Quad], held: Mapping[Quad, Kind], inserts: Collection[Quad] = ()
+) -> None:
+    # Stating a quad that was kept or inferred can complete an axiom.
+    judge_schema(draft.change(removed, held), draft, options.policy)
     if draft.mode is Mode.STRICT:
         strict.enforce(draft, inserts, Inferences.DROP)
 

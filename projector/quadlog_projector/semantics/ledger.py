@@ -10,24 +10,29 @@ from quadlog_schemas.terms import Quad, Term, Triple
 
 Rows: TypeAlias = dict[Term, Kind]
 """The graphsets under which the closure has one triple, each with its kind. A ledger's are never changed."""
+Sides: TypeAlias = tuple[Triple, ...]
+"""The one or two triples of a clash, in order. They are all that tells one clash from another."""
 
 
-class Types(dict[Term, Rows]):
-    """An individual's classes. Individuals that are alike may share one, so it is never changed."""
+class Links(dict[Term, Rows]):
+    """The other ends of a node's triples of one predicate. Nodes that are alike may share one, so it never changes."""
+
+    is_cut = False
+    """Whether a limit may have left some out."""
 
     @cached_property
-    def classes(self) -> frozenset[Term]:
+    def ends(self) -> frozenset[Term]:
         return frozenset(self)
 
     @cached_property
     def held(self) -> list[tuple[Term, Term, Kind]]:
-        """Classes, each with a graphset and a kind."""
-        return [(cls, g, kind) for cls, rows in self.items() for g, kind in rows.items() if kind is not Kind.INFERRED]
+        """Ends, each with a graphset and a kind."""
+        return [(end, g, kind) for end, rows in self.items() for g, kind in rows.items() if kind is not Kind.INFERRED]
 
     @cached_property
     def stated(self) -> frozenset[tuple[Term, Term]]:
-        """Classes, each with a graphset."""
-        return frozenset((cls, g) for cls, g, kind in self.held if kind is Kind.STATED)
+        """Ends, each with a graphset."""
+        return frozenset((end, g) for end, g, kind in self.held if kind is Kind.STATED)
 
 
 class Rejection(Exception):
@@ -37,6 +42,14 @@ class Rejection(Exception):
         super().__init__(reason)
         self.conflicts = conflicts
         self.conflict_count = conflict_count
+
+
+def too_many_graphsets(what: str, limit: int) -> Rejection:
+    return Rejection(
+        f"{what} under more than {limit:,} different sets of sources, which is the limit `graphsets`. "
+        "This happens when many sources each hold different steps of one derivation. "
+        "Keep those in fewer sources, or raise the limit."
+    )
 
 
 @dataclass
@@ -49,15 +62,24 @@ class Delta:
     tagged: dict[Term, list[Quad]] = field(default_factory=dict)
     created: Sequence[Term] = ()
     dropped: Sequence[Term] = ()
+    hidden_removed: Sequence[Quad] = ()
+    """Inferred quads that serve the rules alone. They are not in `removed` or `added`."""
+    hidden_added: Sequence[Quad] = ()
+    closed: Mapping[Sides, str] = field(default_factory=dict)
+    """Clashes, each with its rule's name."""
+    opened: Mapping[Sides, str] = field(default_factory=dict)
     familiar: Collection[Triple] = field(default=(), compare=False)
-    """Some triples of the added quads that the closure had before. It need not have them all."""
+    """Some triples of the added quads that the closure showed before. It need not have them all."""
 
     def inverse(self) -> "Delta":
-        return Delta(self.added, self.removed, self.tagged, self.untagged, self.dropped, self.created)
+        return Delta(
+            *(self.added, self.removed, self.tagged, self.untagged, self.dropped, self.created),
+            *(self.hidden_added, self.hidden_removed, self.opened, self.closed),
+        )
 
 
-class Ledger(Protocol):
-    """The closure, with each quad's kind and each literal as written.
+class Facts(Protocol):
+    """A closure, with each quad's kind, each literal as written, and the hidden quads as inferred ones.
 
     A look-up costs what it returns, whatever the size of the store or the degree of a node.
     """
@@ -65,11 +87,11 @@ class Ledger(Protocol):
     def rows(self, triples: Iterable[Triple]) -> dict[Triple, Rows]:
         """Those of the triples that the closure has."""
 
-    def types(self, individuals: Iterable[Term]) -> dict[Term, Types]:
-        """The classes of each individual that has any."""
+    def links(self, p: Term, nodes: Iterable[Term], *, incoming: bool = False, limit: int = -1) -> dict[Term, Links]:
+        """For each node that has any, its triples of one predicate. With `limit`, about that many at most."""
 
-    def edges(self, nodes: Collection[Term], *, incoming: bool) -> dict[Term, list[tuple[Term, Term]]]:
-        """The distinct predicates and graphsets of the held quads that lead from each node, or to it."""
+    def edges(self, nodes: Collection[Term], *, incoming: bool, inferred: bool) -> dict[Term, list[tuple[Term, Term]]]:
+        """The distinct predicates and graphsets of the held quads, or all quads, that lead from each node or to it."""
 
     def held(
         self,
@@ -79,20 +101,29 @@ class Ledger(Protocol):
         g: Term | None = None,
         *,
         limit: int = -1,
+        inferred: bool = False,
     ) -> dict[Quad, Kind]:
-        """The held quads that match. With `o` must come `p`."""
+        """The held quads that match, and with `inferred` the others too. With `o` must come `p`."""
 
+
+class Ledger(Facts, Protocol):
     def triples_in(self, graphset: Term) -> list[Triple]:
-        """Inferred ones too."""
-
-    def instances(self, cls: Term, limit: int = -1) -> list[Term]:
-        """One for each quad of the closure that gives an individual this class."""
+        """Inferred ones too, but no hidden one."""
 
     def spellings(self, term: Term) -> list[Term]:
         """The term, and all others that have the same normal form and may be in use."""
 
     def write(self, changes: Mapping[Quad, Kind | None]) -> None:
         """Set each quad's kind, or with None remove it. The mapping must not change afterwards."""
+
+    @property
+    def has_clashes(self) -> bool:
+        """False only if none is open."""
+
+    def clashes(self, among: Collection[Sides]) -> dict[Sides, str]:
+        """Those that are open, each with the name of the rule that opened it."""
+
+    def set_clashes(self, changes: Mapping[Sides, str | None]) -> None: ...
 
     def graphsets(self, containing: Term | None = None) -> list[Term]:
         """At least those that have quads."""

@@ -1,36 +1,19 @@
 """One DELETE/INSERT, step by step (Disjointness, sections 3 and 4)."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import NamedTuple
+from typing import TypeAlias
 
-from quadlog_projector.semantics import strict
-from quadlog_projector.semantics.clashes import (
-    Binding,
-    claimed_classes,
-    claims_behind,
-    clashes_among,
-    clashes_with_held,
-    newly_disjoint_instances,
-)
-from quadlog_projector.semantics.conflicts import NAMED_CONFLICTS, Report
+from quadlog_projector.semantics import conflicts, notices, strict
 from quadlog_projector.semantics.deleting import Retraction, plan_retraction
 from quadlog_projector.semantics.draft import Draft
-from quadlog_projector.semantics.schema import Schema
+from quadlog_projector.semantics.reasoning import Clashes, Trial
 from quadlog_schemas.records import Kind
-from quadlog_schemas.settings import Inferences, Mode, Options, Policy
-from quadlog_schemas.terms import Quad, Term
-from quadlog_schemas.vocabulary import SCHEMA_PREDICATES, TYPE
+from quadlog_schemas.settings import Deletes, Inferences, Mode, Options, Policy
+from quadlog_schemas.sparql.algebra import Template
+from quadlog_schemas.terms import Quad
 
-
-class _Plan(NamedTuple):
-    """An operation that does not contradict itself."""
-
-    bindings: Sequence[Binding]
-    inserts: list[Quad]
-    retraction: Retraction
-    schema: Schema
-    """As it will be after the operation."""
-    claimed: dict[Term, frozenset[Term]]
+Binding: TypeAlias = tuple[Sequence[Template], Sequence[Quad]]
+"""What one solution of WHERE deletes, and what it inserts."""
 
 
 def decide(
@@ -45,93 +28,135 @@ def decide(
 
     `exact` are held quads to remove just so, with no causes and nothing kept.
     """
-    plan = _without_self_conflicts(bindings, draft, options, exact)
-    for warning in plan.retraction.warnings:
-        draft.warn(warning)
-    draft.change(plan.retraction.removed, plan.retraction.kept)
-    inserts = _resolve(plan, draft, options) if plan.schema.has_disjointness else plan.inserts
-    draft.change((), _kinds(inserts, as_kept, draft))
+    while True:
+        step = _Step(bindings, draft, options, exact, as_kept)
+        if not (safe := step.without_self_conflicts()):
+            break
+        draft.start_again()  # A dropped binding takes its deletes and its axioms with it.
+        bindings = safe
+    conflicts.judge_schema(step.among_old_facts, draft, options.policy)
+    step.resolve()
+    step.trial.commit(_kinds(step.inserts, as_kept, draft))
     if draft.mode is Mode.STRICT:
-        strict.enforce(draft, inserts, Inferences.DROP if exact else options.inferences)
+        strict.enforce(draft, step.inserts, Inferences.DROP if exact else options.inferences)
+    notices.after_deletes(step.retraction, step.beaten, step.inserts, draft)
     if options.tripleset:
-        draft.tag(f"<{options.tripleset}>", inserts)
-    return inserts
-
-
-def _inserts_of(bindings: Sequence[Binding]) -> list[Quad]:
-    return [quad for _, inserts in bindings for quad in inserts]
+        draft.tag(f"<{options.tripleset}>", step.inserts)
+    return step.inserts
 
 
 def _kinds(inserts: list[Quad], as_kept: Collection[Quad], draft: Draft) -> Mapping[Quad, Kind]:
     kinds = dict.fromkeys(inserts, Kind.STATED)
     if as_kept and draft.mode is not Mode.PLAIN:
-        facts = [quad for quad in as_kept if quad in kinds and quad[1] not in SCHEMA_PREDICATES]
+        facts = [quad for quad in as_kept if quad in kinds and quad[1] not in draft.schema.predicates]
         kinds.update(dict.fromkeys(facts, Kind.KEPT) | draft.kinds(facts))
     return kinds
 
 
-def _without_self_conflicts(
-    bindings: Sequence[Binding], draft: Draft, options: Options, exact: Collection[Quad] | None
-) -> _Plan:
-    # A dropped binding takes its schema changes with it, so those that remain are judged again.
-    while True:
-        inserts = _inserts_of(bindings)
+class _Step:
+    """An operation whose deletes are made, and whose inserts are on trial under the schema that they will leave."""
+
+    def __init__(
+        self,
+        bindings: Sequence[Binding],
+        draft: Draft,
+        options: Options,
+        exact: Collection[Quad] | None,
+        as_kept: Collection[Quad],
+    ) -> None:
+        self._draft, self._options, self._as_kept = draft, options, as_kept
         if exact is None:
-            deletes = (target for targets, _ in bindings for target in targets)
-            retraction = plan_retraction(deletes, inserts, draft, options.inferences)
+            targets = (target for deletes, _ in bindings for target in deletes)
+            self.retraction = plan_retraction(
+                targets, _inserts_of(bindings), draft, options.deletes, options.inferences
+            )
         else:
-            retraction = Retraction(exact, {}, [])
-        schema = draft.schema.after(draft.ledger, retraction.removed, inserts)
-        claimed = claimed_classes(inserts, schema)
-        clashes = clashes_among(claimed, schema) if claimed else []
-        if not clashes:
-            return _Plan(bindings, inserts, retraction, schema, claimed)
+            self.retraction = Retraction(exact, {})
+        self.beaten: Retraction | None = None
+        self._opened = draft.change(self.retraction.removed, self.retraction.kept)
+        self._after_deletes = draft.schema
+        self._try(bindings)
 
-        report, claims = Report(draft, schema, inserts), claims_behind(clashes, bindings, schema)
-        if not options.skips_self_conflicts:
-            advice = "The event contradicts itself. Mend it, or use --self-conflict skip to leave out what clashes."
-            raise report.reject(clashes, claims, claims, advice)
-        unsafe = {index for x, *classes in clashes for cls in classes for index, _ in claims[x][cls]}
-        if len(unsafe) == len(bindings):
-            advice = "The event contradicts itself, and nothing is left without what clashes. Mend it."
-            raise report.reject(clashes, claims, claims, advice)
-        report.note(clashes, claims, claims, "skipped")
-        draft.skipped += len(unsafe)
-        bindings = [binding for index, binding in enumerate(bindings) if index not in unsafe]
+    def _try(self, bindings: Sequence[Binding]) -> None:
+        draft = self._draft
+        self._bindings, self.inserts = bindings, _inserts_of(bindings)
+        stated = [quad for quad in self.inserts if quad not in self._as_kept] if self._as_kept else self.inserts
+        self._opened |= draft.adopt(self._after_deletes.after(draft.ledger, (), stated))
+        self.trial = draft.reasoner.try_inserts(self.inserts)
+
+    @property
+    def among_old_facts(self) -> Clashes:
+        """The new clashes that the change of schema gives without the inserts."""
+        return {sides: clash for sides, clash in self._opened.items() if sides in self._draft.edits.opened}
+
+    def without_self_conflicts(self) -> Sequence[Binding]:
+        """The safe bindings, or none if all are safe."""
+        new = self.trial.clashes.keys() | self.among_old_facts.keys() if self._opened else self.trial.clashes
+        if not new or self._options.policy is Policy.TOLERANT:
+            return ()
+        alone = self._draft.reasoner.try_alone(self.inserts)
+        clashes = {sides: clash for sides, clash in alone.clashes.items() if sides in new}
+        if not clashes or len(safe := self._uninvolved(clashes, alone)) == len(self._bindings):
+            return ()
+        report = conflicts.Report(self._draft, clashes, alone, self.inserts, all_new=True)
+        if not self._options.skips_self_conflicts:
+            raise report.reject(
+                "The event contradicts itself. Mend it, or use --self-conflict skip to leave out what clashes."
+            )
+        if not safe:
+            raise report.reject("The event contradicts itself, and nothing is left without what clashes.")
+        report.note("skipped")
+        self._draft.skipped += len(self._bindings) - len(safe)
+        return safe
+
+    def resolve(self) -> None:
+        """Let the policy decide between the inserts and what is left."""
+        draft, policy = self._draft, self._options.policy
+        while clashes := self.trial.clashes:
+            report = conflicts.Report(draft, clashes, self.trial, self.inserts)
+            if policy is Policy.TOLERANT:
+                report.note("tolerated")
+                return
+            if policy is Policy.CAUTIOUS:
+                raise report.reject(
+                    "Use --policy brave to replace the old fact, or --policy fainthearted to skip the new one."
+                )
+            if policy is Policy.BRAVE:
+                self._beat(clashes, report)
+                continue
+            rest = self._uninvolved(clashes, self.trial)
+            if len(rest) == len(self._bindings):
+                raise report.reject("No binding can be skipped to avoid this.")
+            report.note("skipped")
+            draft.skipped += len(self._bindings) - len(rest)
+            self._try(rest)
+            conflicts.judge_schema(self.among_old_facts, draft, policy)
+
+    def _beat(self, clashes: Clashes, report: conflicts.Report) -> None:
+        """Delete, with its causes, each side that alone held before the inserts."""
+        draft = self._draft
+        held = draft.ledger.rows({side for sides in clashes for side in sides})
+        old = ([side for side in sides if side in held] for sides in clashes)
+        losers = [(*some[0], None) for some in old if len(some) == 1]
+        retraction = plan_retraction(losers, self.inserts, draft, Deletes.CAUSES, self._options.inferences)
+        inserted = {quad[:3] for quad in self.inserts}
+        if self.beaten or any(quad[:3] in inserted for quad in retraction.removed):
+            raise report.reject(
+                "The brave policy finds no old fact whose deletion would settle this. Delete one yourself."
+            )
+        report.note("replaced")
+        self.beaten = retraction
+        self._opened |= draft.change(retraction.removed, retraction.kept)
+        self._after_deletes = self._after_deletes.after(draft.ledger, retraction.removed, ())
+        self._try(self._bindings)
+        conflicts.judge_schema(self.among_old_facts, draft, Policy.BRAVE)
+
+    def _uninvolved(self, clashes: Clashes, trial: Trial) -> list[Binding]:
+        """The bindings that insert no fact behind the sides or, if all are such, behind the other premises."""
+        behind = trial.behind({side for sides in clashes for side in sides})
+        behind = behind or trial.behind({premise for clash in clashes.values() for premise in clash.premises})
+        return [binding for binding in self._bindings if behind.isdisjoint(binding[1])]
 
 
-def _resolve(plan: _Plan, draft: Draft, options: Options) -> list[Quad]:
-    """Let the policy decide between the inserts and what is left. Gives the inserts to make."""
-    report = Report(draft, plan.schema, plan.inserts)
-    new_axioms = _install_axioms(plan, draft, report) if plan.schema is not draft.schema_was else set()
-    clashes = clashes_with_held(plan.claimed, draft.ledger, plan.schema)
-    if not clashes:
-        return plan.inserts
-    traced = clashes if options.policy is Policy.FAINTHEARTED else clashes[:NAMED_CONFLICTS]
-    claims = claims_behind(traced, plan.bindings, plan.schema)
-    if options.policy is Policy.CAUTIOUS:
-        advice = "Use --policy brave to replace the old fact, or --policy fainthearted to skip the new one."
-        raise report.reject(clashes, claims, None, advice)
-    if options.policy is Policy.BRAVE:
-        report.note(clashes, claims, None, "replaced")
-        beaten = [(x, TYPE, old, None) for x, _, old in clashes]
-        retraction = plan_retraction(beaten, plan.inserts, draft, options.inferences)
-        draft.change(retraction.removed, retraction.kept)
-        return plan.inserts
-    report.note(clashes, claims, None, "skipped")
-    skipped = {index for x, new, _ in clashes for index, _ in claims[x][new]}
-    draft.skipped += len(skipped)
-    inserts = _inserts_of([binding for index, binding in enumerate(plan.bindings) if index not in skipped])
-    draft.change(new_axioms.difference(inserts), {})
-    return inserts
-
-
-def _install_axioms(plan: _Plan, draft: Draft, report: Report) -> set[Quad]:
-    """Hold the inserted schema triples early, so that what is left can be judged by them. Gives the new ones."""
-    axioms = {quad for quad in plan.inserts if quad[1] in SCHEMA_PREDICATES}
-    axioms -= draft.kinds(axioms).keys()
-    draft.change((), dict.fromkeys(axioms, Kind.STATED))
-    individuals = {s for (s, p, _, _), kind in draft.now.items() if p == TYPE and kind is Kind.INFERRED}
-    individuals.update(newly_disjoint_instances(axioms, draft.ledger, draft.schema_was, plan.schema))
-    report.require_consistent(individuals)
-    return axioms
+def _inserts_of(bindings: Sequence[Binding]) -> list[Quad]:
+    return [quad for _, inserts in bindings for quad in inserts]

@@ -1,279 +1,203 @@
-"""The schema, compiled on demand into tables of effects.
+"""The stated axioms, and the rules that they give."""
 
-Every inferred fact follows from one held fact plus schema, so a fact's effects are a look-up and not a fixpoint.
-"""
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from copy import copy
+from functools import cache
+from itertools import chain
+from typing import NamedTuple
 
-from collections.abc import Collection, Iterable
-from functools import cached_property
-from typing import NamedTuple, TypeAlias
-
-from quadlog_projector.semantics.disjointness import NO_GROUPS, DisjointGroups, read_groups
-from quadlog_projector.semantics.hierarchy import Hierarchy, Table, too_many_graphsets
-from quadlog_projector.semantics.ledger import Ledger
-from quadlog_schemas.graphsets import minimal, union
-from quadlog_schemas.settings import Mode
-from quadlog_schemas.terms import Quad, Term, is_iri, is_resource
-from quadlog_schemas.vocabulary import (
-    ALL_DISJOINT,
-    CLASS,
-    DISJOINT,
-    DOMAIN,
-    FIRST,
-    MEMBERS,
-    PROPERTY,
-    RANGE,
-    REST,
-    SCHEMA_PREDICATES,
-    SUBCLASS,
-    SUBPROPERTY,
-    TYPE,
+from quadlog_projector.semantics import rules
+from quadlog_projector.semantics.axioms import (
+    Binder,
+    BoundRule,
+    Description,
+    Items,
+    Malformed,
+    check_restriction,
+    read_list,
 )
+from quadlog_projector.semantics.ledger import Facts, Links, too_many_graphsets
+from quadlog_projector.semantics.patterns import Rule
+from quadlog_schemas.graphsets import TooManyGraphsets
+from quadlog_schemas.records import Kind
+from quadlog_schemas.settings import Mode
+from quadlog_schemas.terms import Quad, Term, Triple
+from quadlog_schemas.vocabulary import DOMAIN, FIRST, RANGE, REST, SCHEMA_PREDICATES, SUBPROPERTY, TYPE
 
-REFLEXIVE = {CLASS: SUBCLASS, PROPERTY: SUBPROPERTY}
-"""Whatever has one of these classes stands in this relation to itself."""
-_BUILT_IN = SCHEMA_PREDICATES | {TYPE}
-_MAY_SHAPE_SCHEMA = SCHEMA_PREDICATES | {MEMBERS, FIRST, REST}
-_CACHED_TABLES = 1 << 16
-_CACHED_CLASSES = 32
-
-
-class PropertyTable(NamedTuple):
-    """What follows from `x P y`."""
-
-    properties: Table
-    subject_classes: Table
-    object_classes: Table
+_ABOUT_PROPERTIES = frozenset({SUBPROPERTY, DOMAIN, RANGE, rules.EQUIVALENT_PROPERTY, rules.INVERSE})
+_NEED_MEMBERS = (rules.INTERSECTION, rules.CHAIN, rules.KEY)
+_NO_SUBJECT = ""
+_Change = tuple[Quad, bool]
 
 
-Pairs: TypeAlias = frozenset[tuple[Term, Term]]
-"""Classes or properties, each with a graphset."""
+class _Vocabulary(NamedTuple):
+    starting_with: dict[Term | None, list[Rule]]
+    """The rules by the predicate of their axiom's first triple."""
+    predicates: frozenset[Term]
+    classes: frozenset[Term]
 
 
-class Rule(NamedTuple):
-    """The effects of any fact of one predicate and graphset, and for a type one class. A loop may have fewer."""
+@cache
+def _vocabulary(mode: Mode, equality: bool) -> _Vocabulary:
+    starting_with: dict[Term | None, list[Rule]] = {}
+    for rule in rules.rules_of(mode, equality):
+        starting_with.setdefault(rule.axiom[0][1] if rule.axiom else None, []).append(rule)
+    if mode is Mode.PLAIN:
+        return _Vocabulary({}, frozenset(), frozenset())
+    patterns = [pattern for rule in rules.rules_of(mode, True) for pattern in rule.axiom]
+    predicates = rules.schema_predicates(mode).union(p for _, p, _ in patterns) - {TYPE}
+    return _Vocabulary(starting_with, predicates, rules.AXIOM_CLASSES.intersection(o for _, _, o in patterns))
 
-    properties: Pairs
-    subject_classes: Pairs
-    object_classes: Pairs
-    declares: bool
-    """Whether it makes a node a class or a property, from which a reflexive triple follows too."""
 
-
-def draws_inference(quad: Quad) -> bool:
+def draws_inference(quad: Quad, reserved: Collection[Term] = SCHEMA_PREDICATES | {TYPE}) -> bool:
     """A triple that would redefine rdf:type or the schema's own predicates is stored, and nothing more."""
     s, p, o, _ = quad
-    return p in (SUBCLASS, DISJOINT) or not (s in _BUILT_IN or o in _BUILT_IN)
+    return p not in _ABOUT_PROPERTIES or not (s in reserved or o in reserved)
 
 
 class Schema:
-    """Immutable; `after` gives another."""
+    """Immutable, so that an operation can hold the schema as it was beside the schema as it will be."""
 
-    def __init__(self, mode: Mode, limit: int, axioms: dict[Term, Hierarchy], groups: DisjointGroups) -> None:
+    def __init__(self, mode: Mode, limit: int, *, equality: bool = False) -> None:
+        """With no axioms. `limit` is that on graphsets."""
         self.mode = mode
         self.limit = limit
-        self.axioms = axioms
-        """By predicate."""
-        self.groups = groups
-        self.has_disjointness = bool(axioms[DISJOINT].up or groups.members)
-        self._classes: dict[tuple[Term, Term], Table] = {}
-        self._properties: dict[tuple[Term, Term | None], PropertyTable] = {}
-        self._contested: dict[tuple[Term, Term | None], tuple[frozenset[Term], frozenset[Term]]] = {}
-        self._rules: dict[tuple[Term, Term | None, Term], Rule] = {}
-        self._given_by_edges: dict[tuple[Term, Term], bool] = {}
-        self._disjoint_pairs: dict[tuple[frozenset[Term], frozenset[Term]], list[tuple[Term, Term]]] = {}
-        self._opponents: dict[Term, frozenset[Term]] = {}
+        self.equality = equality
+        self.predicates = rules.schema_predicates(mode)
+        self.reserved = self.predicates | {TYPE}
+        self._vocabulary = _vocabulary(mode, equality)
+        self._described: dict[Term, Description] = {}
+        self._subjects: dict[tuple[Term, Term], frozenset[Term]] = {}
+        self._cells: dict[Term, Description] = {}
+        """Only those that some axiom's list has reached, so that a change to any other list can be ignored."""
+        self._readers: dict[Term, frozenset[Term]] = {}
+        binder = Binder(lambda _: None, self.reserved, limit)
+        free = self._vocabulary.starting_with.get(None, ())
+        self.rules = {_NO_SUBJECT: tuple(each for rule in free for each in binder.bind(rule, _NO_SUBJECT, {}))}
+        """By the subject of their axioms. A subject's tuple is the same object for as long as they stay."""
+        self.problems: dict[Term, str] = {}
+        """The subjects that have a malformed axiom."""
 
     @classmethod
-    def read(cls, ledger: Ledger, mode: Mode, limit: int) -> "Schema":
-        empty = cls(mode, limit, dict.fromkeys(SCHEMA_PREDICATES, Hierarchy(limit)), NO_GROUPS)
-        if mode is Mode.PLAIN:
-            return empty
-        held = [quad for predicate in SCHEMA_PREDICATES for quad in ledger.held(p=predicate)]
-        return cls(mode, limit, empty._axioms_after([], held), read_groups(ledger))
+    def read(cls, facts: Facts, mode: Mode, limit: int, *, equality: bool = False) -> "Schema":
+        empty = cls(mode, limit, equality=equality)
+        _, predicates, classes = empty._vocabulary
+        found = chain((facts.held(p=p) for p in predicates), (facts.held(p=TYPE, o=each) for each in classes))
+        return empty.after(facts, (), [quad for some in found for quad, kind in some.items() if kind is Kind.STATED])
 
-    def after(self, ledger: Ledger, removed: Iterable[Quad], stated: Iterable[Quad]) -> "Schema":
-        """The schema once these changes, which the ledger does not have yet, are made."""
-        if self.mode is Mode.PLAIN:
+    def objects(self, subject: Term, predicate: Term) -> Iterable[Term]:
+        return self._described.get(subject, {}).get(predicate, ())
+
+    def graphs_of(self, axiom: Triple) -> frozenset[Term]:
+        return self._described.get(axiom[0], {}).get(axiom[1], {}).get(axiom[2], frozenset())
+
+    def subjects(self, predicate: Term, object: Term) -> frozenset[Term]:
+        return self._subjects.get((predicate, object), frozenset())
+
+    def after(self, facts: Facts, removed: Iterable[Quad], stated: Iterable[Quad]) -> "Schema":
+        """The schema once these changes, which `facts` do not have yet, are made."""
+        _, predicates, classes = self._vocabulary
+        if not predicates:
             return self
-        going = [quad for quad in removed if quad[1] in _MAY_SHAPE_SCHEMA or quad[2] == ALL_DISJOINT]
-        coming = [quad for quad in stated if quad[1] in _MAY_SHAPE_SCHEMA or quad[2] == ALL_DISJOINT]
-        if not going and not coming:
+        watched = predicates | {FIRST, REST}
+        changes = [
+            (quad, present)
+            for present, quads in ((False, removed), (True, stated))
+            for quad in quads
+            if quad[1] in watched or (quad[2] in classes and quad[1] == TYPE)
+        ]
+        if not changes:
             return self
-        groups = self.groups
-        if any(map(groups.depends_on, going + coming)):
-            groups = read_groups(ledger, set(going), coming)
-        axioms = self._axioms_after(going, coming)
-        return (
-            self if groups is self.groups and axioms == self.axioms else Schema(self.mode, self.limit, axioms, groups)
-        )
+        axioms: dict[Term, list[_Change]] = {}
+        cells: dict[Term, list[_Change]] = {}
+        for change in changes:
+            s, p, _, _ = change[0]
+            if draws_inference(change[0], self.reserved):
+                (cells if p in (FIRST, REST) else axioms).setdefault(s, []).append(change)
+        described = _changed(self._described, axioms, axioms)
+        known_cells = _changed(self._cells, cells, cells.keys() & self._cells.keys())
+        if not described and not known_cells:
+            return self
+        new = copy(self)
+        new._described = {**self._described, **described}
+        new._cells, new._readers = self._cells | known_cells, dict(self._readers)
+        new._subjects = self._subjects | self._subjects_after(described, axioms)
+        new.rules, new.problems = dict(self.rules), dict(self.problems)
+        for subject in sorted(set(described).union(*(self._readers[cell] for cell in known_cells))):
+            new._read_axioms(subject, facts, cells)
+        return new
 
-    def _axioms_after(self, removed: list[Quad], added: list[Quad]) -> dict[Term, Hierarchy]:
-        return {
-            predicate: hierarchy.changed(
-                [quad for quad in removed if quad[1] == predicate and draws_inference(quad)],
-                [quad for quad in added if quad[1] == predicate and draws_inference(quad)],
-            )
-            for predicate, hierarchy in self.axioms.items()
-        }
+    def _subjects_after(
+        self, described: Mapping[Term, Description], axioms: Mapping[Term, list[_Change]]
+    ) -> dict[tuple[Term, Term], frozenset[Term]]:
+        touched: dict[tuple[Term, Term], set[Term]] = {}
+        for s, description in described.items():
+            for (_, p, o, _), _ in axioms[s]:
+                if (p, o) not in touched:
+                    touched[p, o] = set(self.subjects(p, o))
+                (touched[p, o].add if o in description.get(p, ()) else touched[p, o].discard)(s)
+        return {key: frozenset(subjects) for key, subjects in touched.items()}
 
-    def effects(self, quad: Quad) -> list[Quad]:
-        """The other triples that follow from a held fact, under the graphsets that are minimal for that fact."""
-        s, p, o, g = quad
-        if p == TYPE:
-            classes = self.classes_of_type(o, g)
-            found = [(s, TYPE, cls, each) for cls, graphsets in classes.items() if cls != o for each in graphsets]
-            return found + _reflexive(s, classes) if CLASS in classes or PROPERTY in classes else found
-        properties, subject_classes, object_classes = self.property_table(p, g)
-        found = [(s, q, o, each) for q, graphsets in properties.items() for each in graphsets] if properties else []
-        if object_classes and s == o:
-            subject_classes, object_classes = self._minimal(p, [subject_classes, object_classes]), {}
-        for node, classes in ((s, subject_classes), (o, object_classes)):
-            if classes and is_resource(node):
-                found += [(node, TYPE, cls, each) for cls, graphsets in classes.items() for each in graphsets]
-                if CLASS in classes or PROPERTY in classes:
-                    found += _reflexive(node, classes)
-        return found
+    def _read_axioms(self, subject: Term, facts: Facts, coming: Mapping[Term, list[_Change]]) -> None:
+        def cell_of(node: Term) -> Description:
+            if node not in self._cells:
+                self._cells[node] = _with(_stated_cell(node, facts), coming.get(node, ()))
+            self._readers[node] = self._readers.get(node, frozenset()) | {subject}
+            return self._cells[node]
 
-    def rule(self, predicate: Term, cls: Term | None, graph: Term) -> Rule:
-        """`cls` is a type's."""
-        rule = self._rules.get((predicate, cls, graph))
-        if rule is None:
-            if len(self._rules) > _CACHED_TABLES:
-                self._rules.clear()
-            tables = ({}, self.classes_of_type(cls, graph), {}) if cls else self.property_table(predicate, graph)
-            properties, of_subject, of_object = (
-                frozenset((node, g) for node, graphsets in table.items() if node != cls for g in graphsets)
-                for table in tables
-            )
-            declares = any(each in table for table in tables[1:] for each in REFLEXIVE)
-            rule = self._rules[predicate, cls, graph] = Rule(properties, of_subject, of_object, declares)
-        return rule
+        @cache
+        def items_of(head: Term) -> Items | None:
+            try:
+                return read_list(head, cell_of, strictly=self.mode is Mode.OWL)
+            except Malformed as problem:
+                self.problems[subject] = str(problem)
+                return None
 
-    def never_inferred(self, predicates: Iterable[Term]) -> set[Term]:
-        """Those of the predicates whose quads are all held, as nothing leads to them."""
-        below = self.axioms[SUBPROPERTY].below
-        return {p for p in set(predicates) - _BUILT_IN if len(below(p)) == 1}
+        self.problems.pop(subject, None)
+        self.rules.pop(subject, None)
+        if not (description := self._described.get(subject)):
+            self._described.pop(subject, None)
+            return
+        try:
+            check_restriction(description)
+        except Malformed as problem:
+            self.problems[subject] = str(problem)
+            description = {p: objects for p, objects in description.items() if p != rules.ON_PROPERTY}
+        for predicate in _NEED_MEMBERS:
+            if any((items := items_of(head)) and not items.members for head in description.get(predicate, ())):
+                self.problems[subject] = "its list is empty"
+        try:
+            if bound := tuple(self._bind(subject, description, Binder(items_of, self.reserved, self.limit))):
+                self.rules[subject] = bound
+        except TooManyGraphsets:
+            raise too_many_graphsets(f"The axiom about {subject} would hold", self.limit) from None
 
-    def is_given_by_edges(self, cls: Term, side: Term) -> bool:
-        """Whether the class follows from the domain, or the range, of any property."""
-        found = self._given_by_edges.get((cls, side))
-        if found is None:
-            if len(self._given_by_edges) > _CACHED_TABLES:
-                self._given_by_edges.clear()
-            declared = self.axioms[side].down if self.mode is Mode.RDFS else {}
-            found = self._given_by_edges[cls, side] = any(each in declared for each in self.axioms[SUBCLASS].below(cls))
-        return found
-
-    def classes_of_type(self, cls: Term, graph: Term) -> Table:
-        """The classes of whatever is held to be a `cls` in `graph`, that one included."""
-        table = self._classes.get((cls, graph))
-        if table is None:
-            if len(self._classes) > _CACHED_TABLES:
-                self._classes.clear()
-            table = {**_joined(self.axioms[SUBCLASS].above(cls), graph), cls: [graph]}
-            self._classes[cls, graph] = table
-        return table
-
-    def property_table(self, predicate: Term, graph: Term | None = None) -> PropertyTable:
-        """Without `graph`, the graphsets are those of the schema triples alone."""
-        table = self._properties.get((predicate, graph))
-        if table is None:
-            if len(self._properties) > _CACHED_TABLES:
-                self._properties.clear()
-            if graph is None:
-                table = self._compile(predicate)
-            else:
-                table = PropertyTable(*(_joined(part, graph) for part in self.property_table(predicate)))
-            self._properties[predicate, graph] = table
-        return table
-
-    def _compile(self, predicate: Term) -> PropertyTable:
-        above = {q: graphsets for q, graphsets in self.axioms[SUBPROPERTY].above(predicate).items() if q != predicate}
-        # A blank node may be a superproperty and lead on to others, but it cannot be a predicate.
-        properties = {q: graphsets for q, graphsets in above.items() if is_iri(q)}
-        if self.mode is not Mode.RDFS:
-            return PropertyTable(properties, {}, {})
-        return PropertyTable(properties, *(self._typing(predicate, above, side) for side in (DOMAIN, RANGE)))
-
-    def _typing(self, predicate: Term, above: Table, side: Term) -> Table:
-        declared = self.axioms[side].up
-        direct = [{cls: list(graphs) for cls, graphs in declared.get(predicate, {}).items()}]
-        for q, graphsets in above.items():
-            own = {cls: list(graphs) for cls, graphs in declared.get(q, {}).items()}
-            direct += [_joined(own, graphset) for graphset in graphsets if own]
-        classes = self._minimal(predicate, direct)
-        return self._minimal(
-            predicate, [self.classes_of_type(cls, each) for cls, graphsets in classes.items() for each in graphsets]
-        )
-
-    def _minimal(self, start: Term, tables: list[Table]) -> Table:
-        merged: dict[Term, set[Term]] = {}
-        for table in tables:
-            for node, graphsets in table.items():
-                known = merged.setdefault(node, set())
-                known.update(graphsets)
-                if len(known) > 8 * self.limit and len(known := set(minimal(known))) > self.limit:
-                    raise too_many_graphsets(start, node, self.limit)
-                merged[node] = known
-        result = {node: minimal(graphsets) for node, graphsets in merged.items()}
-        for node, graphsets in result.items():
-            if len(graphsets) > self.limit:
-                raise too_many_graphsets(start, node, self.limit)
-        return result
-
-    def opponents(self, cls: Term) -> frozenset[Term]:
-        """The classes that are declared disjoint with this one."""
-        found = self._opponents.get(cls)
-        if found is None:
-            pairs = self.axioms[DISJOINT]
-            found = frozenset(pairs.up.get(cls, ())).union(
-                pairs.down.get(cls, ()), *(self.groups.members[group] - {cls} for group in self.groups_of.get(cls, ()))
-            )
-            self._opponents[cls] = found
-        return found
-
-    def disjoint_pairs(self, some: frozenset[Term], others: frozenset[Term]) -> list[tuple[Term, Term]]:
-        found = self._disjoint_pairs.get((some, others))
-        if found is None:
-            if len(self._disjoint_pairs) > _CACHED_TABLES:
-                self._disjoint_pairs.clear()
-            found = [(one, other) for one in some for other in self.opponents(one) & others]
-            if len(some) + len(others) <= _CACHED_CLASSES:
-                self._disjoint_pairs[some, others] = found
-        return found
-
-    def contested_classes(self, predicate: Term, cls: Term | None) -> tuple[frozenset[Term], frozenset[Term]]:
-        """Of the classes that a fact gives its subject and its object, those that have opponents. `cls` is a type's."""
-        found = self._contested.get((predicate, cls))
-        if found is None:
-            if len(self._contested) > _CACHED_TABLES:
-                self._contested.clear()
-            sides = ({cls, *self.axioms[SUBCLASS].above(cls)}, ()) if cls else self.property_table(predicate)[1:]
-            found = frozenset(filter(self.opponents, sides[0])), frozenset(filter(self.opponents, sides[1]))
-            self._contested[predicate, cls] = found
-        return found
-
-    @cached_property
-    def groups_of(self) -> dict[Term, list[Term]]:
-        found: dict[Term, list[Term]] = {}
-        for group, classes in sorted(self.groups.members.items()):
-            for cls in classes:
-                found.setdefault(cls, []).append(group)
-        return found
-
-    def reached_by(self, axioms: Collection[Quad]) -> tuple[set[Term], set[Term]]:
-        """The classes and the properties whose tables these schema triples take part in."""
-        classes = self.axioms[SUBCLASS].below_any(s for s, p, _, _ in axioms if p == SUBCLASS)
-        properties = {s for s, p, _, _ in axioms if p in (SUBPROPERTY, DOMAIN, RANGE) and s not in _BUILT_IN}
-        for side in (DOMAIN, RANGE):
-            for cls in classes:
-                properties.update(self.axioms[side].down.get(cls, ()))
-        return classes, self.axioms[SUBPROPERTY].below_any(properties)
+    def _bind(self, subject: Term, description: Description, binder: Binder) -> Iterator[BoundRule]:
+        for predicate in sorted(description):
+            for rule in self._vocabulary.starting_with.get(predicate, ()):
+                yield from binder.bind(rule, subject, description)
 
 
-def _joined(table: Table, graph: Term) -> Table:
-    return {node: minimal([union(graph, each) for each in graphsets]) for node, graphsets in table.items()}
+def _stated_cell(node: Term, facts: Facts) -> Description:
+    cell = {}
+    for p in (FIRST, REST):
+        links = facts.links(p, [node]).get(node) or Links()
+        graphs = {o: frozenset(g for g, kind in rows.items() if kind is Kind.STATED) for o, rows in links.items()}
+        cell[p] = {o: stated for o, stated in graphs.items() if stated}
+    return cell
 
 
-def _reflexive(node: Term, classes: Table) -> list[Quad]:
-    return [(node, relation, node, each) for cls, relation in REFLEXIVE.items() for each in classes.get(cls, ())]
+def _changed(
+    old: Mapping[Term, Description], changes: Mapping[Term, list[_Change]], subjects: Iterable[Term]
+) -> dict[Term, Description]:
+    """The new descriptions of those of the subjects that really change."""
+    return {s: new for s in subjects if (new := _with(old.get(s, {}), changes[s])) != old.get(s, {})}
+
+
+def _with(description: Description, changes: Iterable[_Change]) -> Description:
+    new = {p: dict(objects) for p, objects in description.items()}
+    for (_, p, o, g), present in changes:
+        graphs = new.setdefault(p, {}).pop(o, frozenset())
+        if graphs := graphs | {g} if present else graphs - {g}:
+            new[p][o] = graphs
+    return {p: dict(sorted(objects.items())) for p, objects in new.items() if objects}

@@ -1,8 +1,9 @@
 """Strict mode, where domain and range are constraints (Graphsets, sections 5.2 and 6.2)."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
+from quadlog_projector.semantics import notices
 from quadlog_projector.semantics.deleting import keepable
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
@@ -55,7 +56,7 @@ class _Lack(NamedTuple):
 
 def enforce(draft: Draft, inserts: Collection[Quad], inferences: Inferences) -> None:
     """Remove the older edges that deletes left without domain or range. Any other breach rejects the event."""
-    changed = [quad for quad, kind in draft.now.items() if kind is not draft.was.get(quad)]
+    changed = [quad for quad, kind in draft.edits.now.items() if kind is not draft.edits.was.get(quad)]
     lacks = _lacks(_edges_to_check(changed, draft), draft)
     deleted = _deleted_types(draft) if lacks else set()
     new = set(inserts)
@@ -67,32 +68,56 @@ def enforce(draft: Draft, inserts: Collection[Quad], inferences: Inferences) -> 
         raise Violations(sorted(set(violations)))
     kept: dict[Quad, Kind] = {}
     if orphans and inferences is Inferences.KEEP:
-        effects = {effect for quad in orphans for effect in draft.schema.effects(quad)}
+        effects = {effect for quad in orphans for effect in draft.reasoner.effects(quad)}
         kept = keepable(effects - {lack.quad for lack in _lacks(effects, draft)}, orphans, draft)
     draft.change(orphans, kept)
+    advice = "Insert a type that meets it in the same operation to keep them."
+    notices.unnamed(orphans, "as they lost their domain or range", advice, draft)
+    if kept:
+        notices.kept(kept, draft)
+
+
+def _reached(starts: Iterable[Term], step: Callable[[Term], Iterable[Term]]) -> set[Term]:
+    found = set(starts)
+    waiting = list(found)
+    while waiting:
+        fresh = set(step(waiting.pop())) - found
+        found |= fresh
+        waiting += fresh
+    return found
+
+
+def _above(start: Term, relation: Term, schema: Schema) -> set[Term]:
+    """The class or property itself, too."""
+    return _reached([start], lambda node: schema.objects(node, relation))
+
+
+def _below(properties: Iterable[Term], schema: Schema) -> set[Term]:
+    return _reached(properties, lambda node: schema.subjects(SUBPROPERTY, node))
 
 
 def _deleted_types(draft: Draft) -> set[tuple[Term, Term]]:
     """The types that followed from the facts which this operation removed."""
     removed = [
         quad
-        for quad, kind in draft.was.items()
-        if quad[1] == TYPE and kind is not Kind.INFERRED and draft.now[quad] in (None, Kind.INFERRED)
+        for quad, kind in draft.edits.was.items()
+        if quad[1] == TYPE and kind is not Kind.INFERRED and draft.edits.now[quad] in (None, Kind.INFERRED)
     ]
-    schemas = (draft.schema_was, draft.schema)
-    return {(s, cls) for s, _, o, g in removed for schema in schemas for cls in schema.classes_of_type(o, g)}
+    old, new = draft.schema_was, draft.schema
+    above = {o: _above(o, SUBCLASS, old) | _above(o, SUBCLASS, new) for o in {quad[2] for quad in removed}}
+    return {(s, cls) for s, _, o, _ in removed for cls in above[o]}
 
 
 def _edges_to_check(changed: list[Quad], draft: Draft) -> set[Quad]:
     ledger, schema = draft.ledger, draft.schema
-    edges = {quad for quad in changed if draft.now[quad] in (Kind.STATED, Kind.KEPT) and quad[1] != TYPE}
-    axioms = [quad for quad in edges if quad[1] in (SUBPROPERTY, DOMAIN, RANGE)]
-    for predicate in schema.reached_by(axioms)[1]:
+    edges = {quad for quad in changed if draft.edits.now[quad] in (Kind.STATED, Kind.KEPT) and quad[1] != TYPE}
+    constrained = {s for s, p, _, _ in edges if p in (SUBPROPERTY, DOMAIN, RANGE) and s not in schema.reserved}
+    for predicate in _below(constrained, schema):
         edges.update(ledger.held(p=predicate))
-    lost = {quad[:3] for quad in changed if quad[1] == TYPE and draft.now[quad] is None}
+    lost = {quad[:3] for quad in changed if quad[1] == TYPE and draft.edits.now[quad] is None}
     for x, _, cls in lost - ledger.rows(lost).keys():
         for side, s, o in ((DOMAIN, x, None), (RANGE, None, x)):
-            for predicate in schema.axioms[SUBPROPERTY].below_any(schema.axioms[side].down.get(cls, ())):
+            for predicate in _below(schema.subjects(side, cls), schema):
                 edges.update(ledger.held(s, predicate, o))
     return edges
 
@@ -100,9 +125,9 @@ def _edges_to_check(changed: list[Quad], draft: Draft) -> set[Quad]:
 def _constraints(predicate: Term, schema: Schema) -> list[tuple[Term, Term, Term]]:
     return [
         (side, cls, each)
-        for each in {predicate, *schema.axioms[SUBPROPERTY].above(predicate)}
+        for each in _above(predicate, SUBPROPERTY, schema)
         for side in (DOMAIN, RANGE)
-        for cls in schema.axioms[side].up.get(each, ())
+        for cls in schema.objects(each, side)
     ]
 
 
@@ -142,17 +167,16 @@ def _describe(lack: _Lack, draft: Draft) -> str:
 
 
 def _cycles(changed: list[Quad], draft: Draft) -> Iterator[str]:
-    for quad in changed:
-        s, p, o, _ = quad
-        if p in (SUBCLASS, SUBPROPERTY) and s != o and draft.now[quad] is Kind.STATED:
-            hierarchy = draft.schema.axioms[p]
-            if o in hierarchy.up.get(s, ()) and s in hierarchy.above(o):
-                yield f"{_quad(quad, draft)} makes a cycle of {draft.display.term(p)}."
+    steps = [quad for quad in changed if quad[1] in (SUBCLASS, SUBPROPERTY) and draft.edits.now[quad] is Kind.STATED]
+    back = draft.ledger.rows([(o, p, s) for s, p, o, _ in steps])
+    for s, p, o, g in steps:
+        if s != o and (o, p, s) in back and o in draft.schema.objects(s, p):
+            yield f"{_quad((s, p, o, g), draft)} makes a cycle of {draft.display.term(p)}."
 
 
 def _misused_terms(changed: Iterable[Quad], draft: Draft) -> Iterator[str]:
     """Types that are no classes, and classes that are also properties."""
-    ledger, axioms = draft.ledger, draft.schema.axioms
+    ledger, schema = draft.ledger, draft.schema
     terms: dict[Term, Quad] = {}
     for quad in sorted(changed):
         s, p, o, _ = quad
@@ -161,13 +185,13 @@ def _misused_terms(changed: Iterable[Quad], draft: Draft) -> Iterator[str]:
             terms.setdefault(o, quad)
         if p in SCHEMA_PREDICATES or (p == TYPE and (o in _DECLARE_CLASS or o in _DECLARE_PROPERTY)):
             terms.setdefault(s, quad)
-    types = ledger.types(terms)
+    types = ledger.links(TYPE, terms)
     for term, quad in terms.items():
         declared = types.get(term, {}).keys()
         is_class = (
             bool(declared & _DECLARE_CLASS)
-            or any(axioms[relation].mentions(term) for relation in (SUBCLASS, DISJOINT))
-            or any(term in axioms[side].down for side in (DOMAIN, RANGE))
+            or any(schema.objects(term, relation) for relation in (SUBCLASS, DISJOINT))
+            or any(schema.subjects(relation, term) for relation in (SUBCLASS, DISJOINT, DOMAIN, RANGE))
         )
         if not is_class:
             if not term.startswith(_VOCABULARY) and (typed := ledger.held(p=TYPE, o=term, limit=1)):
@@ -177,8 +201,8 @@ def _misused_terms(changed: Iterable[Quad], draft: Draft) -> Iterator[str]:
                 )
         elif is_iri(term) and (
             declared & _DECLARE_PROPERTY
-            or axioms[SUBPROPERTY].mentions(term)
-            or any(term in axioms[side].up for side in (DOMAIN, RANGE))
+            or schema.subjects(SUBPROPERTY, term)
+            or any(schema.objects(term, relation) for relation in (SUBPROPERTY, DOMAIN, RANGE))
             or ledger.held(p=term, limit=1)
         ):
             yield f"With {_quad(quad, draft)}, {draft.display.term(term)} is both a class and a property."

@@ -8,7 +8,6 @@ from typing import Any
 
 from quadlog_projector.deltas import to_operation
 from quadlog_projector.semantics import graphs
-from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.loading import read_metadata, read_quads
@@ -77,13 +76,13 @@ def _record(state: State, event: Event, request: Request | None, fields: dict[st
         "user": event.user,
         "message": event.message,
         "issued": event.issued,
-        "options": event.options,
+        "options": event.options.over(state.head.defaults, state.head.mode),
         "text": body.text if isinstance(body, Update) else body.selection.text if isinstance(body, Tag) else None,
     }
     if state.head.version < 0:
         assert isinstance(body, Settings)
         fields |= {"database": database_id(event), "mode": body.mode or Mode.RDFS}
-        return ChangeRecord(**fields, **_settings(state, body.model_copy(update={"mode": None})))
+        return ChangeRecord(**fields, **_settings(state, body.model_copy(update={"mode": None}), fields["mode"]))
     try:
         if event.metadata is not None:
             read_metadata(event.metadata)
@@ -112,7 +111,7 @@ def _check_conditions(state: State, event: Event) -> None:
         raise Rejection(f"{UNMET}the database is at version {head.version}.")
     for name, wanted in ((event.if_exists, True), (event.if_absent, False)):
         if name is not None:
-            graph, draft = writable(iri(name)), Draft(state.ledger, state.schema, head.limits, head.prefixes)
+            graph, draft = writable(iri(name)), state.draft()[0]
             if graphs.exists(graph, draft) != wanted:
                 found = "does not exist" if wanted else "exists already"
                 raise Rejection(f"{UNMET}the graph {draft.display.term(graph)} {found}.")
@@ -120,14 +119,17 @@ def _check_conditions(state: State, event: Event) -> None:
 
 def _outcome(state: State, event: Event, request: Request | None, fields: dict[str, Any]) -> dict[str, Any]:
     body, head = event.body, state.head
-    if isinstance(body, Settings):
-        return _settings(state, body)
+    settings = _settings(state, body, head.mode) if isinstance(body, Settings) else {}
+    if isinstance(body, Settings) and body.equality in (None, head.equality):
+        return settings
     if isinstance(body, Name):
         return _name(state, body)
     if event.options.tripleset is not None:
         iri(event.options.tripleset)
-    draft = Draft(state.ledger, state.schema, head.limits, head.prefixes)
-    run = Run(event, fields["time"], draft, state.sandbox)
+    draft, engine = state.draft()
+    if isinstance(body, Settings) and body.limits:
+        draft.limits = engine.budget.limits = body.limits
+    run = Run(event, fields["options"], fields["time"], draft, state.sandbox)
     operations: list[Operation] = []
     size = len(fields["text"] or "")
     try:
@@ -140,7 +142,7 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
             except InvalidRequest:
                 state.ledger.apply([delta.inverse()])
                 raise
-            size += _checked_size(operation, state.stage(delta, draft.schema))
+            size += _checked_size(operation, state.stage(delta, engine.tables))
             if size > _RECORD_BYTES:
                 raise Rejection("The event's changes are too large for one record of the log, 2 GiB. Split it.")
             operations.append(operation)
@@ -157,6 +159,7 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         "warnings": (*draft.warnings, *remarks_on(body, head.prefixes, state.ledger)),
         # A file never changes what a prefix means, or saved queries would change their meaning under their users.
         "prefixes": _valid({prefix: offered[prefix] for prefix in offered if prefix not in head.prefixes}),
+        **settings,
     }
 
 
@@ -173,18 +176,31 @@ def _checked_size(operation: Operation, writes: Writes) -> int:
         size = sum(
             (len(text) if text.isascii() else len(text.encode())) + text.count('"') + text.count("\\") for text in texts
         )
+    size += len(operation.hidden.removed) + len(operation.hidden.added) if operation.hidden else 0
     return size + sum(map(len, (*operation.tagged.values(), *operation.untagged.values())))
 
 
-def _settings(state: State, settings: Settings) -> dict[str, Any]:
+def _settings(state: State, settings: Settings, mode: Mode) -> dict[str, Any]:
     if settings.mode not in (None, state.head.mode):
         raise Rejection(
-            f"The database is in {state.head.mode} mode, and a mode cannot change. Export it into a new database."
+            f"The database is in {state.head.mode} mode, and a mode cannot change. "
+            "`quadlog replay --recompute --mode` makes a copy in another."
         )
     prefixes = _valid(settings.prefixes)
     if state.head.version >= 0 and (bad := settings.prefixes.keys() - prefixes.keys()):
         raise Rejection(f"{min(bad)}: <{settings.prefixes[min(bad)]}> is not a valid prefix and namespace.")
-    return {"status": Status.APPLIED, "limits": settings.limits, "prefixes": prefixes}
+    if settings.equality and mode is not Mode.OWL and state.head.version >= 0:
+        raise Rejection(f"Equality needs owl mode, and the database is in {mode} mode.")
+    changed = settings.defaults and state.head.defaults.model_copy(
+        update=settings.defaults.model_dump(exclude_none=True)
+    )
+    return {
+        "status": Status.APPLIED,
+        "limits": settings.limits,
+        "prefixes": prefixes,
+        "defaults": changed,
+        "equality": settings.equality if mode is Mode.OWL else None,
+    }
 
 
 def _name(state: State, name: Name) -> dict[str, Any]:

@@ -6,10 +6,12 @@ from functools import partial
 from typing import NamedTuple
 
 from quadlog_projector.semantics import graphs
+from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.deleting import in_every_spelling
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
+from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state.loading import BlankNodes, read_load, read_quads, read_tags
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
@@ -17,10 +19,10 @@ from quadlog_projector.state.sandbox import Answer, Sandbox
 from quadlog_projector.state.spellings import Row, as_written
 from quadlog_projector.state.templates import fill, instantiate, variables_of, well_formed
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Event, Load, Materialise, Patch, Tag, Update
+from quadlog_schemas.events import Event, Load, Materialise, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import LONGEST_NAME, members, writable
 from quadlog_schemas.records import Kind, OperationType
-from quadlog_schemas.settings import Mode, Policy
+from quadlog_schemas.settings import Mode, Options, Policy
 from quadlog_schemas.sparql import parse_update
 from quadlog_schemas.sparql.algebra import Clause, Group, Manage, Modify, Request
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
@@ -40,8 +42,8 @@ class Step(NamedTuple):
 
 
 class Run:
-    def __init__(self, event: Event, time: datetime, draft: Draft, sandbox: Sandbox) -> None:
-        self._options = event.options
+    def __init__(self, event: Event, options: Options, time: datetime, draft: Draft, sandbox: Sandbox) -> None:
+        self._options = options
         self._time = time
         self._draft = draft
         self._sandbox = sandbox
@@ -49,12 +51,14 @@ class Run:
         self._seconds = draft.limits.seconds
         self.random = False
 
-    def steps(self, body: Update | Load | Patch | Tag | Materialise, request: Request | None = None) -> Iterator[Step]:
+    def steps(
+        self, body: Update | Load | Patch | Tag | Materialise | Settings, request: Request | None = None
+    ) -> Iterator[Step]:
         """The caller finishes each operation on the draft before it asks for the next."""
         draft = self._draft
         if isinstance(body, Update):
             request = request or parse_update(body, draft.limits)
-            draft.prefixes = request.prefixes, *draft.prefixes
+            draft.prefixes.update(request.prefixes)
             for operation in request.operations:
                 yield self._modify(operation) if isinstance(operation, Modify) else self._manage(operation, body)
         elif isinstance(body, Load):
@@ -63,6 +67,10 @@ class Run:
             yield self._patch(body)
         elif isinstance(body, Tag):
             yield self._tag(body)
+        elif isinstance(body, Settings):
+            schema = Schema.read(draft.ledger, draft.mode, draft.schema.limit, equality=bool(body.equality))
+            judge_schema(draft.adopt(schema), draft, self._options.policy)
+            yield Step("equality")
         else:
             graphset, target = writable(iri(body.graphset)), writable(iri(body.graph))
             graphs.materialise(graphset, target, draft, self._options)
@@ -132,9 +140,11 @@ class Run:
             if operation.type == "create":
                 graphs.create(target, draft)
             elif operation.type in ("clear", "drop"):
-                return Step(operation.type, graphs.withdraw(target, draft, drop=operation.type == "drop"))
+                return Step(
+                    operation.type, graphs.withdraw(target, draft, self._options, drop=operation.type == "drop")
+                )
             elif operation.type == "move":
-                graphs.move(source, target, draft)
+                graphs.move(source, target, draft, self._options)
             elif operation.type != "load" or graphs.exists(source, draft):
                 graphs.copy(source, target, draft, self._options, replace=operation.type == "copy")
             elif (quads := update.documents.get(source[1:-1])) is not None:
@@ -153,7 +163,7 @@ class Run:
 
     def _load(self, load: Load) -> Step:
         draft = self._draft
-        draft.prefixes = load.prefixes, *draft.prefixes
+        draft.prefixes.update(load.prefixes)
         if not load.replace and load.quads.count("\n") > draft.limits.changes:  # Before they fill the memory.
             raise Rejection(
                 f"The document has more than {draft.limits.changes:,} quads, which is the limit `changes`. Split it."
@@ -179,7 +189,7 @@ class Run:
 
     def _patch(self, patch: Patch) -> Step:
         draft = self._draft
-        draft.prefixes = patch.prefixes, *draft.prefixes
+        draft.prefixes.update(patch.prefixes)
         stated, kept = read_quads(patch.add), read_quads(patch.keep)
         removed = draft.kinds(read_quads(patch.remove))
         create, drop = _graph_names(patch.create), _graph_names(patch.drop)

@@ -14,18 +14,20 @@ from pathlib import Path
 
 from quadlog_projector.deltas import to_deltas, to_writes
 from quadlog_projector.head import Head
+from quadlog_projector.reasoner.engine import Engine, new_draft
+from quadlog_projector.reasoner.ledger import SqliteLedger
+from quadlog_projector.reasoner.tables import Tables
+from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Delta
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state import snapshots
 from quadlog_projector.state.applying import parse_lines
 from quadlog_projector.state.generations import has_store, remove_store
-from quadlog_projector.state.ledger import SqliteLedger
 from quadlog_projector.state.receipts import Receipts
 from quadlog_projector.state.sandbox import Sandbox
 from quadlog_projector.state.store import DAMAGED, Store
 from quadlog_projector.state.writes import Writes
 from quadlog_schemas.records import ChangeRecord, Duplicate
-from quadlog_schemas.settings import Mode
 
 _CHECKPOINT_WORK = 100_000
 _CANARIES = 16
@@ -62,7 +64,8 @@ class State:
         """Ahead of `published` while a batch is decided and not yet in the log."""
         self.receipts = Receipts(self.ledger.db)
         self.sandbox = Sandbox(folder / "sandbox", self._clone)
-        self._schema: Schema | None = None
+        self._tables: Tables | None = None
+        self.ledger.set_mode(self.head.mode)
         self._unpublished: list[tuple[Delta, Writes]] = []
         self._canaries: dict[str, bool] = saved.get("canaries", {})
         self._since_checkpoint = 0
@@ -78,24 +81,24 @@ class State:
                 if any((quad in store) != there for quad, there in zip(quads, self._canaries.values(), strict=True)):
                     raise Damaged("it has lost its last writes")
 
-    @property
-    def schema(self) -> Schema:
-        if self._schema is None or (self._schema.mode, self._schema.limit) != self._schema_key():
-            self._schema = Schema.read(self.ledger, *self._schema_key())
-        return self._schema
-
-    def _schema_key(self) -> tuple[Mode, int]:
-        return self.head.mode, self.head.limits.graphsets
+    def draft(self) -> tuple[Draft, Engine]:
+        """For the next event."""
+        head, schema = self.head, self._tables and self._tables.schema
+        wanted = head.mode, head.limits.graphsets, head.equality
+        if not self._tables or not schema or (schema.mode, schema.limit, schema.equality) != wanted:
+            self.ledger.set_mode(head.mode)
+            self._tables = Tables.of(Schema.read(self.ledger, head.mode, head.limits.graphsets, equality=head.equality))
+        return new_draft(self.ledger, self._tables, head.limits, head.prefixes)
 
     @contextmanager
     def tentatively(self) -> Iterator[None]:
         """Take back the operations that are staged inside, if an exception leaves."""
-        staged, schema, head = len(self._unpublished), self._schema, self.head
+        staged, tables, head = len(self._unpublished), self._tables, self.head
         try:
             yield
         except BaseException:
             self._take_back(staged)
-            self._schema, self.head = schema, head
+            self._tables, self.head = tables, head
             raise
 
     def _take_back(self, staged: int) -> None:
@@ -105,11 +108,11 @@ class State:
         if undone and self.sandbox.has_copy:
             self.sandbox.note(to_writes(undone, self.ledger, self.head.mode))
 
-    def stage(self, delta: Delta, schema: Schema) -> Writes:
+    def stage(self, delta: Delta, tables: Tables) -> Writes:
         """An operation is decided, and in the ledger."""
         self._unpublished.append((delta, Writes()))  # So that it is taken back even if the next line fails.
         writes = to_writes([delta], self.ledger, self.head.mode)
-        self._schema, self._unpublished[-1] = schema, (delta, writes)
+        self._tables, self._unpublished[-1] = tables, (delta, writes)
         self.sandbox.note(writes)
         return writes
 
@@ -117,7 +120,7 @@ class State:
         """All that was decided since the last confirmation did not reach the log, or may not have."""
         self._take_back(0)
         self.receipts.abandon()
-        self.head, self._schema = self.published, None
+        self.head, self._tables = self.published, None
 
     def confirm_batch(self, changes: Sequence[ChangeRecord | Duplicate], positions: Sequence[int]) -> None:
         """It is in the log, so readers may see it."""
@@ -130,10 +133,11 @@ class State:
         head = self._head_after(changes, positions)
         records = [change for change in changes if isinstance(change, ChangeRecord)]
         deltas = to_deltas([operation for record in records for operation in record.operations])
+        self.ledger.set_mode(head.mode)
         self.ledger.apply(deltas)
         self.receipts.note(records)
         writes = to_writes(deltas, self.ledger, head.mode)
-        self._schema = None
+        self._tables = None
         self.sandbox.note(writes)
         self._advance(head, writes)
         self.ledger.tidy()

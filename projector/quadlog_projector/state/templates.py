@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from itertools import chain, repeat
 from typing import Any
 
-from quadlog_projector.semantics.clashes import Binding
+from quadlog_projector.semantics.modify import Binding
 from quadlog_projector.state.loading import BlankNodes
 from quadlog_schemas.graphsets import LONGEST_NAME, writable
 from quadlog_schemas.sparql.algebra import Modify, Template

@@ -18,7 +18,7 @@ from quadlog_schemas.vocabulary import DEFAULT
 
 
 class Closure(Protocol):
-    def rows(self, triples: Iterable[Triple]) -> Mapping[Triple, Collection[Term]]: ...
+    def shown(self, triples: Iterable[Triple]) -> Mapping[Triple, Collection[Term]]: ...
 
     def spellings(self, term: Term) -> list[Term]: ...
 
@@ -56,7 +56,7 @@ class Writes:
     def remove(self, quads: Collection[Quad], after: Closure, *, plain: bool) -> None:
         """Remove what only these quads gave, given the closure without them."""
         spellings = {o: after.spellings(o) for o in {quad[2] for quad in quads} if has_spellings(o)}
-        left = after.rows({(s, p, each) for s, p, o, _ in quads for each in spellings.get(o, (o,))})
+        left = after.shown({(s, p, each) for s, p, o, _ in quads for each in spellings.get(o, (o,))})
         for s, p, o, g in quads:
             graphs: Collection[Term] = left.get((s, p, o), ())
             if o in spellings:

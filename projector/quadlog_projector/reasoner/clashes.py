@@ -1,0 +1,84 @@
+"""Finding the clashes in which some triples take part."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping
+
+from quadlog_projector.reasoner.joins import Joins, Matches
+from quadlog_projector.reasoner.program import Role
+from quadlog_projector.reasoner.tables import Tables
+from quadlog_projector.semantics.axioms import BoundRule
+from quadlog_projector.semantics.ledger import Facts
+from quadlog_projector.semantics.reasoning import Clash, Clashes
+from quadlog_schemas.terms import Quad, Term
+from quadlog_schemas.vocabulary import TYPE
+
+Claims = dict[Term, frozenset[Term]]
+"""Individuals, each with some classes that have opponents."""
+Spend = Callable[[BoundRule, int], None]
+_NO_CLASSES: frozenset[Term] = frozenset()
+
+
+def clashes_with(quads: Collection[Quad], facts: Facts, tables: Tables, spend: Spend | None = None) -> Clashes:
+    """Those in which one of these quads of the closure takes part."""
+    contested, claims = tables.program.reading[Role.TYPE_CLASH], dict[Term, set[Term]]()
+    if contested:
+        for s, p, o, _ in quads:
+            if p == TYPE and (p, o) in contested:
+                claims.setdefault(s, set()).add(o)
+    found = clashes_of_claims({x: frozenset(classes) for x, classes in claims.items()}, facts, tables)
+    if tables.program.rules[Role.CLASH]:
+        _collect(found, tables.triggered(Role.CLASH, quads, Joins(facts, limit=None)), spend)
+    return found
+
+
+def clashes_by(rules: Iterable[BoundRule], facts: Facts, spend: Spend | None = None) -> Clashes:
+    found: Clashes = {}
+    for rule in rules:
+        if rule.head is None:
+            _collect(found, Joins(facts, limit=None).everywhere(rule), spend)
+    return found
+
+
+def _collect(found: Clashes, matches: Iterable[Matches], spend: Spend | None) -> None:
+    for some in matches:
+        rule, count = some.rule, len(some.rule.rule.sides)
+        if spend:
+            spend(rule, len(some.rows))
+        for premises in some.premises():
+            sides, clash = tuple(sorted(set(premises[:count]))), Clash(rule, premises)
+            # Of several ways to clash, always the same one, so that every projector writes the same record.
+            if sides not in found or _order(clash) < _order(found[sides]):
+                found[sides] = clash
+
+
+def _order(clash: Clash) -> tuple[object, ...]:
+    return clash.rule.rule.name, clash.rule.axiom, clash.premises
+
+
+def claims_of(inserts: Iterable[Quad], tables: Tables) -> Claims:
+    """The classes that the inserts give, alone or through the rules of one fact."""
+    contested = tables.program.reading[Role.TYPE_CLASH]
+    typings, others = tables.effects.grouped(inserts, anywhere=True)
+    given = [(frozenset(cls for cls, _ in pairs if (TYPE, cls) in contested), nodes) for pairs, nodes in typings]
+    direct: dict[Term, list[Term]] = {}
+    for some in (inserts, others):
+        for s, p, o, _ in some:
+            if p == TYPE and (p, o) in contested:
+                direct.setdefault(o, []).append(s)
+    claims: Claims = {}
+    for classes, nodes in (*given, *((frozenset([cls]), nodes) for cls, nodes in direct.items())):
+        if classes:
+            unions = {old: old | classes for old in {claims.get(x, _NO_CLASSES) for x in nodes}}
+            claims.update({x: unions[claims.get(x, _NO_CLASSES)] for x in nodes})
+    return claims
+
+
+def clashes_of_claims(claims: Mapping[Term, frozenset[Term]], facts: Facts, tables: Tables) -> Clashes:
+    """Those of a claimed class with another, or with one that the individual has."""
+    found: Clashes = {}
+    held = facts.links(TYPE, claims) if claims else {}
+    for x, classes in claims.items():
+        for one, two, rule in tables.clashing(classes, held[x].ends if x in held else _NO_CLASSES):
+            first, second = (x, TYPE, min(one, two)), (x, TYPE, max(one, two))
+            if (sides := (first,) if one == two else (first, second)) not in found:
+                found[sides] = Clash(tables.opponents(first[2]).get(second[2], rule), sides)
+    return found

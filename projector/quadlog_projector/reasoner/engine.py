@@ -1,0 +1,141 @@
+"""The reasoner of one event, as the semantics see it."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import partial
+
+from quadlog_projector.reasoner.budget import Budget
+from quadlog_projector.reasoner.clashes import claims_of, clashes_by, clashes_of_claims, clashes_with
+from quadlog_projector.reasoner.closure import Change
+from quadlog_projector.reasoner.effects import ANYWHERE
+from quadlog_projector.reasoner.memory import Memory, NoFacts
+from quadlog_projector.reasoner.program import Role
+from quadlog_projector.reasoner.proofs import held_grounds
+from quadlog_projector.reasoner.tables import Tables
+from quadlog_projector.reasoner.trials import Trial
+from quadlog_projector.reasoner.upheld import effects_not_upheld, may_be_outdone
+from quadlog_projector.semantics.draft import Draft
+from quadlog_projector.semantics.edits import Edits
+from quadlog_projector.semantics.ledger import Facts, Ledger
+from quadlog_projector.semantics.reasoning import Cause, Clashes, Ground
+from quadlog_projector.semantics.schema import Schema
+from quadlog_schemas.records import Kind
+from quadlog_schemas.settings import Limits
+from quadlog_schemas.terms import Quad, Term, Triple
+from quadlog_schemas.vocabulary import TYPE
+
+
+def new_draft(ledger: Ledger, tables: Tables, limits: Limits, prefixes: Mapping[str, str]) -> tuple[Draft, "Engine"]:
+    engine = Engine(ledger, tables, limits)
+    draft = Draft(ledger, engine, limits, prefixes)
+    engine.budget.prefixes = draft.prefixes
+    return draft, engine
+
+
+def closure_of(quads: Iterable[Quad], empty: Schema, limits: Limits) -> Facts:
+    """Of these stated quads alone, in memory. `empty` has no axioms, and gives the mode."""
+    memory, held, tables = Memory(NoFacts()), dict.fromkeys(quads, Kind.STATED), Tables.of(empty)
+    after = tables.with_schema(empty.after(memory, (), held))
+    Change(memory, Edits(memory, limits.changes), Budget(limits), tables, after).run((), held)
+    return memory
+
+
+class Engine:
+    """Implements `semantics.reasoning.Reasoner`."""
+
+    def __init__(self, ledger: Ledger, tables: Tables, limits: Limits) -> None:
+        self._ledger = ledger
+        self.tables = self._first = tables
+        self.budget = Budget(limits)
+        self.edits = Edits(ledger, limits.changes)
+
+    @property
+    def schema(self) -> Schema:
+        return self.tables.schema
+
+    def back_to(self, schema: Schema) -> None:
+        self.tables = (self.tables if schema is self.schema else self._first).with_schema(schema)
+
+    def change(self, removed: Collection[Quad], held: Mapping[Quad, Kind], schema: Schema) -> Clashes:
+        ledger, tables = self._ledger, self.tables.with_schema(schema)
+        change = Change(ledger, self.edits, self.budget, self.tables, tables)
+        change.run(removed, held, watch_clashes=ledger.has_clashes)
+        self.tables = tables
+        if shaken := ledger.clashes(change.shaken):
+            firsts = ledger.rows({sides[0] for sides in shaken})
+            staying = clashes_with([(*side, ANYWHERE) for side in firsts], ledger, tables)
+            self.edits.close({sides: rule for sides, rule in shaken.items() if sides not in staying})
+        clashes = self._new(self._clashes_after(change, ledger, tables))
+        self._open(clashes)
+        return clashes
+
+    def _clashes_after(self, change: Change, facts: Facts, tables: Tables) -> Clashes:
+        spend = self.budget.spend
+        return clashes_by(change.new_rules, facts, spend) | clashes_with(change.added, facts, tables, spend)
+
+    def _new(self, clashes: Clashes) -> Clashes:
+        old = self._ledger.clashes(clashes) if clashes else ()
+        return {sides: clash for sides, clash in clashes.items() if sides not in old} if old else clashes
+
+    def _open(self, clashes: Clashes) -> None:
+        if clashes:
+            self.edits.open({sides: clash.rule.rule.name for sides, clash in clashes.items()})
+
+    def try_inserts(self, inserts: Sequence[Quad]) -> Trial:
+        tables = self.tables
+        if tables.program.clashes_by_tables:  # Then the inserts need not be made to see what they clash with.
+            claims = claims_of(inserts, tables) if tables.program.rules[Role.TYPE_CLASH] else {}
+            clashes = self._new(clashes_of_claims(claims, self._ledger, tables))
+            return Trial(inserts, clashes, self._ledger, tables, partial(self._commit, clashes, None))
+        memory = Memory(self._ledger)
+        edits = Edits(memory, self.budget.limits.changes)
+        change = Change(memory, edits, self.budget, tables, tables)
+        change.run((), dict.fromkeys(inserts, Kind.STATED))
+        clashes = self._new(self._clashes_after(change, memory, tables))
+        return Trial(inserts, clashes, memory, tables, partial(self._commit, clashes, edits))
+
+    def try_alone(self, inserts: Sequence[Quad]) -> Trial:
+        tables, memory = self.tables, Memory(NoFacts())
+        if tables.program.clashes_by_tables:
+            clashes = clashes_of_claims(claims_of(inserts, tables), memory, tables)
+        else:
+            schema, limits = self.schema, self.budget.limits
+            empty = Tables.of(Schema(schema.mode, schema.limit, equality=schema.equality))
+            change = Change(memory, Edits(memory, limits.changes), Budget(limits), empty, tables)
+            change.run((), dict.fromkeys(inserts, Kind.STATED))
+            clashes = clashes_with(change.added, memory, tables)
+        return Trial(inserts, clashes, memory, tables, lambda _: None)
+
+    def _commit(self, clashes: Clashes, tried: Edits | None, held: Mapping[Quad, Kind]) -> None:
+        edits = self.edits
+        if tried is None or Kind.KEPT in held.values():
+            Change(
+                self._ledger,
+                edits,
+                Budget(self.budget.limits, self.budget.prefixes) if tried else self.budget,
+                self.tables,
+                self.tables,
+            ).run((), held)
+        else:
+            edits.familiar.update(() if edits.now else tried.familiar)
+            edits.suspects |= tried.suspects
+            edits.write(tried.now, tried.was)
+        self._open(clashes)
+
+    def effects(self, quad: Quad) -> list[Quad]:
+        return self.tables.effects.of(quad)
+
+    def effects_to_keep(self, removed: Collection[Quad], inserts: Iterable[Quad] | None) -> set[Quad]:
+        effects = self.tables.effects
+        if inserts is None or self.tables.program.joins_facts:
+            return effects.of_all(removed)
+        # What a stated type still gives is redundant, unless an insert gives the same class under a smaller graphset.
+        return effects_not_upheld(removed, self._ledger, effects, may_be_outdone(inserts, effects))
+
+    def causes(self, facts: Collection[Triple]) -> dict[Triple, list[Cause]]:
+        return self.tables.causes.of(facts, self._ledger)
+
+    def is_ever_inferred(self, predicate: Term) -> bool:
+        return predicate == TYPE or self.tables.program.gives((predicate, None))
+
+    def grounds(self, triples: Collection[Triple], most: int) -> dict[Triple, list[Ground]]:
+        return held_grounds(triples, self._ledger, self.tables, most)
