@@ -2,11 +2,15 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 import quadlog
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
+# Shrinking a failing history can take many minutes, so it is done only on request.
+_PHASES = list(Phase) if os.environ.get("QUADLOG_SHRINK") else [Phase.explicit, Phase.generate]
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck, phases=_PHASES
+)
 settings.load_profile("seeded")
 os.environ.setdefault("COLUMNS", "120")
 

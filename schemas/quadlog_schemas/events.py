@@ -76,6 +76,8 @@ class Patch(Model):
     drop: tuple[str, ...] = ()
     """Graphs to drop if the patch leaves them empty, as N-Triples terms."""
     prefixes: dict[str, str] = Field(default_factory=dict)
+    reopens: tuple[tuple[tuple[str, str, str], ...], ...] | None = None
+    """The sides of clashes that the patch may open under any policy, as a revert does those that were open before."""
     purpose: Literal["patch", "replace", "revert", "restore"] = "patch"
     origin: str | None = Field(default=None, max_length=LONGEST_NAME)
 

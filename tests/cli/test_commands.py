@@ -33,6 +33,7 @@ def test_a_rejection_is_explained_in_the_users_prefixes_and_exits_with_3(kb):
         "  new:  :jim :studentOf :ann   (the domain of :studentOf is :Student)\n"
         "  held: :jim a :Professor      (from :hr)\n"
         "Use --policy brave to replace the old fact, or --policy fainthearted to skip the new one.\n"
+        "Or use --policy tolerant to hold both sides, which `quadlog clashes` then lists.\n"
     )
     assert (
         cli("update", kb, "INSERT DATA { :jim :studentOf :ann }", "--json", code=3).json()["conflicts"][0]["individual"]

@@ -78,6 +78,8 @@ def test_what_is_remembered_of_a_node_with_many_types_stays_within_bounds(monkey
     with closing((ledger := SqliteLedger(None)).db):
         for n in range(300):
             ledger.write({("<urn:x>", TYPE, "<urn:A>", f"<urn:g{n}>"): Kind.STATED})
-            alive.append(weakref.ref(ledger.links(TYPE, ["<urn:x>"])["<urn:x>"]))
+            types = ledger.links(TYPE, ["<urn:x>"])["<urn:x>"]
+            assert len(types["<urn:A>"]) == n + 1
+            alive.append(weakref.ref(types))
             ledger.tidy()
         assert 300 <= sum(len(types["<urn:A>"]) for each in alive if (types := each())) <= 2000

@@ -1,5 +1,6 @@
 """Reading the history index. Any number of threads and processes may, beside its one writer."""
 
+import json
 import sqlite3
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
@@ -12,6 +13,7 @@ from quadlog_projector.head import Head
 from quadlog_projector.history import layout
 from quadlog_projector.history.index import microseconds
 from quadlog_projector.history.layout import LIVE, last_tick
+from quadlog_projector.semantics.ledger import Sides
 from quadlog_projector.tables import KINDS, Terms, connect, run_rows
 from quadlog_schemas.errors import UnknownVersion
 from quadlog_schemas.graphsets import members
@@ -67,6 +69,11 @@ class Reader:
 
     def has_equality(self, version: int) -> bool:
         return bool(self.one("SELECT is_on FROM equality WHERE version <= ? ORDER BY version DESC LIMIT 1", version))
+
+    def clashes(self, version: int) -> dict[Sides, tuple[str, int]]:
+        """The open ones, each with the rule and the version that opened it."""
+        rows = self.db.execute(f"SELECT sides, rule, since FROM clashes WHERE {LIVE}", {"tick": last_tick(version)})
+        return {tuple(map(tuple, json.loads(sides))): (rule, layout.version_of(since)) for sides, rule, since in rows}
 
     def names(self) -> dict[str, int]:
         return dict(self.db.execute("SELECT name, version FROM names ORDER BY version, name").fetchall())

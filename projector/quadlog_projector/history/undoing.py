@@ -34,6 +34,7 @@ def patch_between(reader: Reader, start: int, end: int, purpose: Literal["revert
         untag=untag,
         create=tuple(create),
         drop=tuple(drop),
+        reopens=tuple(sorted(reader.clashes(end).keys() - reader.clashes(start).keys())) or None,
         purpose=purpose,
     )
 

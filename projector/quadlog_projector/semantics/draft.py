@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 
-from quadlog_projector.semantics.ledger import Delta, Ledger
+from quadlog_projector.semantics.ledger import Delta, Ledger, Sides
 from quadlog_projector.semantics.reasoning import Clashes, Reasoner
 from quadlog_projector.semantics.redundancy import redundant
 from quadlog_projector.semantics.rules import is_hidden
@@ -35,6 +35,8 @@ class Draft:
         self.conflict_count = 0
         self.warnings: list[str] = []
         self.skipped = 0
+        self.excused: frozenset[Sides] = frozenset()
+        """Clashes that the event may open again without their counting as new."""
         self._begin()
 
     def _begin(self) -> None:

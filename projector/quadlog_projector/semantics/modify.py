@@ -83,15 +83,21 @@ class _Step:
         stated = [quad for quad in self.inserts if quad not in self._as_kept] if self._as_kept else self.inserts
         self._opened |= draft.adopt(self._after_deletes.after(draft.ledger, (), stated))
         self.trial = draft.reasoner.try_inserts(self.inserts)
+        self._clashes = self._unexcused(self.trial.clashes)
+
+    def _unexcused(self, clashes: Clashes) -> Clashes:
+        excused = self._draft.excused
+        return {sides: clash for sides, clash in clashes.items() if sides not in excused} if excused else clashes
 
     @property
     def among_old_facts(self) -> Clashes:
         """The new clashes that the change of schema gives without the inserts."""
-        return {sides: clash for sides, clash in self._opened.items() if sides in self._draft.edits.opened}
+        opened = self._draft.edits.opened
+        return self._unexcused({sides: clash for sides, clash in self._opened.items() if sides in opened})
 
     def without_self_conflicts(self) -> Sequence[Binding]:
         """The safe bindings, or none if all are safe."""
-        new = self.trial.clashes.keys() | self.among_old_facts.keys() if self._opened else self.trial.clashes
+        new = self._clashes.keys() | self.among_old_facts.keys() if self._opened else self._clashes
         if not new or self._options.policy is Policy.TOLERANT:
             return ()
         alone = self._draft.reasoner.try_alone(self.inserts)
@@ -112,7 +118,7 @@ class _Step:
     def resolve(self) -> None:
         """Let the policy decide between the inserts and what is left."""
         draft, policy = self._draft, self._options.policy
-        while clashes := self.trial.clashes:
+        while clashes := self._clashes:
             report = conflicts.Report(draft, clashes, self.trial, self.inserts)
             if policy is Policy.TOLERANT:
                 report.note("tolerated")

@@ -190,6 +190,7 @@ class Run:
     def _patch(self, patch: Patch) -> Step:
         draft = self._draft
         draft.prefixes.update(patch.prefixes)
+        draft.excused = frozenset(patch.reopens or ())
         stated, kept = read_quads(patch.add), read_quads(patch.keep)
         removed = draft.kinds(read_quads(patch.remove))
         create, drop = _graph_names(patch.create), _graph_names(patch.drop)
