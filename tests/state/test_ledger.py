@@ -1,7 +1,6 @@
 """The ledger answers from memory and from SQLite, and must say the same as a plain dictionary either way."""
 
 import random
-import weakref
 from contextlib import closing
 
 import pytest
@@ -73,13 +72,12 @@ def test_look_ups_see_every_write_and_no_later_one(seed, monkeypatch):
 
 
 def test_what_is_remembered_of_a_node_with_many_types_stays_within_bounds(monkeypatch):
-    monkeypatch.setattr(module, "_REMEMBERED", 2000)
-    alive = []
+    monkeypatch.setattr(module, "_REMEMBERED", 1200)
+    sizes = []
     with closing((ledger := SqliteLedger(None)).db):
         for n in range(300):
-            ledger.write({("<urn:x>", TYPE, "<urn:A>", f"<urn:g{n}>"): Kind.STATED})
-            types = ledger.links(TYPE, ["<urn:x>"])["<urn:x>"]
-            assert len(types["<urn:A>"]) == n + 1
-            alive.append(weakref.ref(types))
+            ledger.write({("<urn:x>", TYPE, f"<urn:A{n % 3}>", f"<urn:g{n}-{m}>"): Kind.STATED for m in range(5)})
+            assert sum(map(len, ledger.links(TYPE, ["<urn:x>"])["<urn:x>"].values())) == 5 * (n + 1)
             ledger.tidy()
-        assert 300 <= sum(len(types["<urn:A>"]) for each in alive if (types := each())) <= 2000
+            sizes.append(ledger._memory.size)
+    assert 1000 < max(sizes) <= 1200
