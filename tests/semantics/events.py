@@ -72,14 +72,25 @@ class Tag:
 
 
 @dataclass(frozen=True)
+class Configure:
+    """Changes the settings that are not None."""
+
+    equality: bool | None = None
+    policy: str | None = None
+    deletes: str | None = None
+    inferences: str | None = None
+
+
+@dataclass(frozen=True)
 class Event:
-    """Only SPARQL operations come several to an event."""
+    """Only SPARQL operations come several to an event. An option that is None is left to the database."""
 
     operations: tuple
-    policy: str = "cautious"
-    inferences: str = "keep"
+    policy: str | None = "cautious"
+    inferences: str | None = "keep"
     self_conflict: str | None = None
     tripleset: str | None = None
+    deletes: str | None = None
 
 
 def _graph(name):

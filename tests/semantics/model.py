@@ -133,8 +133,8 @@ class _Step:
         self.seen["several bindings"] += len(solutions) > 1
         return [
             Binding(
-                frozenset(_instantiate(operation.delete, solution)),
-                frozenset(quad.at(quad.graphset or [DEFAULT]) for quad in _instantiate(operation.insert, solution)),
+                frozenset(instantiate(operation.delete, solution)),
+                frozenset(quad.at(quad.graphset or [DEFAULT]) for quad in instantiate(operation.insert, solution)),
             )
             for solution in solutions
         ]
@@ -150,14 +150,16 @@ class _Step:
             self.remove({quad for quad in self.held if (normal(quad.triple), quad.graphset) in named})
         else:
             bindings = self.without_self_conflicts(bindings)
-            self.delete(_deletes(bindings), schema(self.held))
+            self.delete(deletes_of(bindings), schema(self.held))
             bindings = self.resolve(bindings)
-        self.insert(_inserts(bindings))
+        self.insert(inserts_of(bindings))
 
     def without_self_conflicts(self, bindings):
         skips = (self.event.self_conflict or ("reject" if self.event.policy == "cautious" else "skip")) == "skip"
         while True:
-            after = (stated(self.held) - set(self.causes(_deletes(bindings), schema(self.held)))) | _inserts(bindings)
+            after = (stated(self.held) - set(self.causes(deletes_of(bindings), schema(self.held)))) | inserts_of(
+                bindings
+            )
             new = [self.types_from(binding.inserts, schema(after)) for binding in bindings]
             everything, pairs = set().union(*new), rules.disjoint_pairs(after)
             safe = [binding for binding, own in zip(bindings, new, strict=True) if not clashing(own, everything, pairs)]
@@ -169,7 +171,7 @@ class _Step:
             bindings, self.skipped = safe, True
 
     def resolve(self, bindings):
-        after = stated(self.held) | _inserts(bindings)
+        after = stated(self.held) | inserts_of(bindings)
         axioms, pairs = schema(after), rules.disjoint_pairs(after)
         old = self.types_from(self.held, axioms)
         if clashing(old, old, pairs):
@@ -307,15 +309,15 @@ class _Step:
             del self.held[quad]
 
 
-def _deletes(bindings):
+def deletes_of(bindings):
     return {quad for binding in bindings for quad in binding.deletes}
 
 
-def _inserts(bindings):
+def inserts_of(bindings):
     return {quad for binding in bindings for quad in binding.inserts}
 
 
-def _instantiate(template, solution):
+def instantiate(template, solution):
     """As SPARQL does, leaves out a quad that has an unbound variable, or a literal where none may be."""
     for pattern in template:
         s, p, o = (solution.get(name, name) for name in pattern.triple)

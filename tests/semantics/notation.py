@@ -60,6 +60,10 @@ def is_literal(name):
     return name.startswith('"')
 
 
+def is_blank(name):
+    return name.startswith("_:")
+
+
 def iri(name):
     """A name with commas is a graphset."""
     if "," in name:
@@ -75,6 +79,8 @@ def graphset_iri(sources):
 
 @cache
 def node(name):
+    if is_blank(name):
+        return ox.BlankNode(name[2:])
     if not is_literal(name):
         return ox.NamedNode(iri(name))
     value, _, datatype = name.partition("^^")
@@ -85,6 +91,8 @@ def node(name):
 def name_of(term):
     if isinstance(term, ox.DefaultGraph):
         return DEFAULT
+    if isinstance(term, ox.BlankNode):
+        return str(term)
     if isinstance(term, ox.Literal):
         return f'"{term.value}"^^{name_of(term.datatype)}'.removesuffix("^^xsd:string")
     if term.value.startswith(GRAPHSET):

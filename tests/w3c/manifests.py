@@ -18,6 +18,7 @@ QT = "http://www.w3.org/2001/sw/DataAccess/tests/test-query#"
 UT = "http://www.w3.org/2009/sparql/tests/test-update#"
 LABEL = "http://www.w3.org/2000/01/rdf-schema#label"
 REGIME = "http://www.w3.org/ns/sparql-service-description#entailmentRegime"
+PROFILE = "http://www.w3.org/ns/sparql-service-description#EntailmentProfile"
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Case:
     result: File | None
     data_after: tuple[tuple[File, str | None], ...]
     regimes: frozenset[str]
+    profiles: frozenset[str]
 
     def __str__(self):
         return self.name
@@ -89,7 +91,6 @@ def _all_cases():
 def _case(manifest, folder, entry):
     action, result = manifest.one(entry, MF + "action"), manifest.one(entry, MF + "result")
     request = manifest.one(action, QT + "query") or manifest.one(action, UT + "request") or action
-    regimes = [each for head in manifest.all(action, REGIME) for each in list(manifest.items(head)) or [head]]
     return Case(
         name=f"{folder}/{entry.value.rpartition('#')[2]}",
         kind=manifest.one(entry, RDF + "type").value.removeprefix(MF),
@@ -97,8 +98,15 @@ def _case(manifest, folder, entry):
         data=_data(manifest, action),
         result=File(result.value) if isinstance(result, ox.NamedNode) else None,
         data_after=_data(manifest, result) if result else (),
-        regimes=frozenset(regime.value.rpartition("/")[2] for regime in regimes),
+        regimes=_names(manifest, action, REGIME),
+        profiles=_names(manifest, action, PROFILE),
     )
+
+
+def _names(manifest, node, predicate):
+    """The last segments of a value that is one IRI or a list of them."""
+    terms = [each for head in manifest.all(node, predicate) for each in list(manifest.items(head)) or [head]]
+    return frozenset(term.value.rpartition("/")[2] for term in terms)
 
 
 def _data(manifest, node):
