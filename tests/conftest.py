@@ -12,6 +12,7 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck, phases=_PHASES
 )
 settings.load_profile("seeded")
+pytest.register_assert_rewrite("tests.projector.semantics.driver", "tests.projector.semantics.scenario")
 os.environ.setdefault("COLUMNS", "120")
 
 

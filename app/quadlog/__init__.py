@@ -1,13 +1,13 @@
 """quadlog: an event-sourced RDF database. Only the names here are public."""
 
-from quadlog.database import Database, open
-from quadlog.loaded import Loaded
-from quadlog.provenance import vocabulary
+from quadlog.api.loaded import Loaded
+from quadlog.api.wire import Refused
+from quadlog.local.database import Database, open
+from quadlog.local.offline import check, copy_log, status
+from quadlog.local.provenance import vocabulary
+from quadlog.local.rewriter import rejection_ask, rewrite, self_conflict_ask
+from quadlog.local.streams import Producer, subscribe
 from quadlog.remote import connect
-from quadlog.remote.wire import Refused
-from quadlog.rewriting import rejection_ask, rewrite, self_conflict_ask
-from quadlog.streams import Producer, subscribe
-from quadlog.tools import check, copy_log, status
 from quadlog_producers.delivery import Delivery
 from quadlog_producers.values import graphset
 from quadlog_schemas.errors import (
@@ -18,14 +18,13 @@ from quadlog_schemas.errors import (
     InvalidSyntax,
     Locked,
     OutcomeUnknown,
-    Rejected,
     Unavailable,
     UnknownFormat,
     UnknownVersion,
     UnusedParameter,
 )
 from quadlog_schemas.events import Event, Load, Materialise, Name, Patch, Settings, Tag, Update
-from quadlog_schemas.records import Change, ChangeRecord, Conflict, Kind, Operation, Receipt, Status
+from quadlog_schemas.records import Change, ChangeRecord, Conflict, Kind, Operation, Receipt, Rejected, Status
 from quadlog_schemas.reports import (
     Derivation,
     Diff,

@@ -11,20 +11,20 @@ from rdflib.plugins.stores.memory import SimpleMemory
 from rdflib.query import Result
 from rdflib.store import NO_STORE, VALID_STORE, Store
 
-from quadlog.database import Database
-from quadlog.database import open as open_database
-from quadlog.folder import Folder
-from quadlog.rdflib_terms import from_rdflib, to_rdflib, to_result
+from quadlog.api.rdflib_terms import from_rdflib, to_rdflib, to_result
+from quadlog.local.database import Database
+from quadlog.local.database import open as open_database
 from quadlog.remote import is_server, server_of
+from quadlog.runtime.folder import Folder
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
 from quadlog_producers.values import as_graph
-from quadlog_schemas.errors import InvalidRequest, Rejected
+from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Patch
 from quadlog_schemas.graphsets import writable
 from quadlog_schemas.moments import At
-from quadlog_schemas.rdfpatch import is_prefix
-from quadlog_schemas.records import Receipt
+from quadlog_schemas.patches import is_prefix
+from quadlog_schemas.records import Receipt, Rejected
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import (
     Quad,

@@ -10,17 +10,17 @@ from pydantic import ValidationError
 from quadlog_eventlog.codec import describe
 from quadlog_producers import files
 from quadlog_producers.values import Graph, as_graph, as_iri, as_nquads, as_parameters, expanded, one_or_more
-from quadlog_schemas.documents import read_document
-from quadlog_schemas.documents.inlining import NO_CONTEXTS, Contexts
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Body, Event, Load, Patch, Tag, Update
 from quadlog_schemas.graphsets import writable
 from quadlog_schemas.moments import read_time
 from quadlog_schemas.settings import Limits, Options
-from quadlog_schemas.sparql import check_update, parse_update
-from quadlog_schemas.sparql.algebra import Manage, Request
 from quadlog_schemas.terms import Term, from_quads
 from quadlog_schemas.vocabulary import DEFAULT, PREFIXES, QL
+from quadlog_syntax.documents import read_document
+from quadlog_syntax.documents.inlining import NO_CONTEXTS, Contexts
+from quadlog_syntax.sparql import check_update, parse_update
+from quadlog_syntax.sparql.algebra import Manage, Request
 
 Quads: TypeAlias = Iterable[Any]
 """pyoxigraph quads or triples, tuples of three or four pyoxigraph or rdflib terms, or an rdflib graph or dataset."""

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 from quadlog_producers import files
-from quadlog_schemas.documents import decode_text
-from quadlog_schemas.documents.inlining import CONTEXT_SIZE, Contexts, RemoteContext
-from quadlog_schemas.documents.jsonld import parse_json
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.vocabulary import QL
+from quadlog_syntax.documents import decode_text
+from quadlog_syntax.documents.inlining import CONTEXT_SIZE, Contexts, RemoteContext
+from quadlog_syntax.documents.jsonld import parse_json
 
 ContextFiles: TypeAlias = Mapping[Any, files.Readable | Mapping[str, Any]]
 """For each address, a context document or its parsed JSON. The one under None is for documents that have no context."""

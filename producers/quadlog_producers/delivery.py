@@ -11,9 +11,9 @@ from weakref import WeakValueDictionary
 from quadlog_eventlog import Log, Message, Stream
 from quadlog_eventlog.codec import decode_change, encode_event
 from quadlog_eventlog.scanning import scan
-from quadlog_schemas.errors import Error, OutcomeUnknown, Rejected, Unavailable
+from quadlog_schemas.errors import Error, OutcomeUnknown, Unavailable
 from quadlog_schemas.events import Event
-from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt, Status
+from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt, Rejected, Status
 
 _QUEUED_BYTES = 64 << 20
 

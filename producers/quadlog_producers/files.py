@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, TypeAlias
 from urllib.parse import quote, urldefrag, urljoin, urlsplit
 
-from quadlog_schemas.documents import decode_text, read_document
-from quadlog_schemas.documents.formats import charset
-from quadlog_schemas.documents.inlining import NO_CONTEXTS, Contexts
-from quadlog_schemas.documents.problems import DEFAULT_LIMIT, too_large
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
+from quadlog_syntax.documents import decode_text, read_document
+from quadlog_syntax.documents.formats import charset
+from quadlog_syntax.documents.inlining import NO_CONTEXTS, Contexts
+from quadlog_syntax.documents.problems import DEFAULT_LIMIT, too_large
 
 _CHUNK = 1 << 20
 _ACCEPT = (

@@ -12,11 +12,11 @@ from typing import NamedTuple
 from urllib.parse import quote
 
 from quadlog_producers.files import Content, Readable, content_of
-from quadlog_schemas.documents import decode_text
-from quadlog_schemas.documents.formats import RDF_FORMATS, extension
-from quadlog_schemas.documents.problems import allowance, excerpt, overgrown, too_large
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.vocabulary import RDF
+from quadlog_syntax.documents import decode_text
+from quadlog_syntax.documents.formats import RDF_FORMATS, extension
+from quadlog_syntax.documents.problems import allowance, excerpt, overgrown, too_large
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _EXTENSIONS = {"ttl", "n3", "nt", "nq", "rdf", "rdfs", "owl", "xml", "json", *(f.short_name for f in RDF_FORMATS)}

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from urllib.parse import unquote
 
-from quadlog_schemas.documents.ontologies import spellings
+from quadlog_syntax.documents.ontologies import spellings
 
 
 class Header(NamedTuple):

@@ -12,11 +12,11 @@ from quadlog_producers.contexts import ContextFiles, GivenContexts
 from quadlog_producers.files import Content, Readable, read_source
 from quadlog_producers.folders import File, files_of, is_rdf
 from quadlog_producers.values import Graph, as_iri
-from quadlog_schemas.documents.ontologies import imports_of, ontologies_of
-from quadlog_schemas.documents.problems import listed
 from quadlog_schemas.errors import Error, InvalidRequest, OutcomeUnknown
 from quadlog_schemas.events import Load, Patch, Update
 from quadlog_schemas.settings import Limits
+from quadlog_syntax.documents.ontologies import imports_of, ontologies_of
+from quadlog_syntax.documents.problems import listed
 
 Loadable: TypeAlias = Readable | Sequence[Readable]
 """A document, a folder or a zip archive, or a list of them."""

@@ -8,7 +8,7 @@ from quadlog_eventlog import Entry, Log, Message
 from quadlog_eventlog.codec import CONTENT_TYPE, VERSION
 from quadlog_producers.feed import records
 from quadlog_schemas.errors import Fault, OutcomeUnknown, Unavailable
-from quadlog_schemas.rdfpatch import MEDIA_TYPE, record_to_patch
+from quadlog_syntax.rdfpatch import MEDIA_TYPE, record_to_patch
 
 _DATABASE = "quadlog-database"
 

@@ -11,9 +11,9 @@ import pyoxigraph as ox
 
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.graphsets import graphset_of, members, writable
-from quadlog_schemas.sparql.naming import read_term
 from quadlog_schemas.terms import Term, from_node, iri, is_iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT, XSD
+from quadlog_syntax.sparql.naming import read_term
 
 Graph: TypeAlias = str | ox.NamedNode | ox.DefaultGraph
 """An IRI. An rdflib URIRef is a string too."""

@@ -1,4 +1,4 @@
-"""What can be said: events, change records, terms, graphsets and syntax.
+"""What can be said: terms, graphsets, events, records, receipts, settings and errors.
 
 Nothing is re-exported here, so that a process which needs only terms does not pay for importing pydantic.
 """

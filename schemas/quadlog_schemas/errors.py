@@ -1,12 +1,6 @@
-"""Every error that quadlog raises on purpose."""
-
-from __future__ import annotations
+"""Every error that quadlog raises on purpose, but for `records.Rejected`, which carries a receipt."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from quadlog_schemas.records import Receipt
 
 
 class Error(Exception):
@@ -49,17 +43,6 @@ class Contradicted(InvalidRequest):
     def __init__(self, message: str, versions: list[int] | None = None) -> None:
         super().__init__(message)
         self.versions = versions or []
-
-
-class Rejected(Error):
-    """The event is on the record as a rejected version, and changed nothing."""
-
-    def __init__(self, receipt: Receipt) -> None:
-        super().__init__(receipt)
-        self.receipt = receipt
-
-    def _message(self) -> str:
-        return self.receipt.explain()
 
 
 class OutcomeUnknown(Error):

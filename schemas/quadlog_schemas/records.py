@@ -8,6 +8,7 @@ import pyoxigraph as ox
 from pydantic import AwareDatetime, Field
 
 from quadlog_schemas.display import Display
+from quadlog_schemas.errors import Error
 from quadlog_schemas.events import Name
 from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options, unless_default
 from quadlog_schemas.terms import Quad, split_nquads, to_quads
@@ -195,6 +196,17 @@ class Receipt(Outcome):
         ]
         partly = " in part" if self.status is Status.PARTIAL else ""
         return f"{done}{partly} as version {self.version}{skipped}: {', '.join(parts) or 'no quad changed'}."
+
+
+class Rejected(Error):
+    """The event is on the record as a rejected version, and changed nothing."""
+
+    def __init__(self, receipt: Receipt) -> None:
+        super().__init__(receipt)
+        self.receipt = receipt
+
+    def _message(self) -> str:
+        return self.receipt.explain()
 
 
 class Change(NamedTuple):

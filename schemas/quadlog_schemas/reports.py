@@ -6,7 +6,7 @@ from typing import Literal
 import pyoxigraph as ox
 from pydantic import AwareDatetime, Field
 
-from quadlog_schemas.rdfpatch import write_patch
+from quadlog_schemas.patches import write_patch
 from quadlog_schemas.records import Change, Conflict, Counts, Kind, Quads, Status
 from quadlog_schemas.settings import Model
 from quadlog_schemas.terms import Quad, to_quads

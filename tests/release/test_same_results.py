@@ -7,10 +7,10 @@ from random import Random
 
 import pytest
 
+from tests.projector.semantics.driver import as_logged
+from tests.projector.semantics.events import Modify
+from tests.projector.semantics.histories import MODES, history
 from tests.release.programs.decide import decide
-from tests.semantics.driver import as_logged
-from tests.semantics.events import Modify
-from tests.semantics.histories import MODES, history
 
 EVENTS = int(os.environ.get("QUADLOG_RELEASE_EVENTS", 900))
 LENGTH = 20

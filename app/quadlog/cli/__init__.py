@@ -10,9 +10,10 @@ from typing import Annotated
 
 import typer
 
-from quadlog.cli import demo, history, operating, provenance, reading, rewrite, serve, writing
+from quadlog.cli import demo, history, operations, provenance, queries, rewrite, serve, updates
 from quadlog.cli.terminal import complain, configure_logging, say
-from quadlog_schemas.errors import Error, InvalidRequest, Rejected, UnusedParameter
+from quadlog_schemas.errors import Error, InvalidRequest, UnusedParameter
+from quadlog_schemas.records import Rejected
 
 FAILURE, BAD_INPUT, REJECTED = 1, 2, 3
 
@@ -24,9 +25,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _PANELS: dict[str, list[Callable[..., None]]] = {
-    "Start": [demo.demo, writing.init, serve.serve],
-    "Write": [writing.load, writing.update, writing.tag, writing.untag, writing.materialise, writing.configure],
-    "Read": [reading.query, reading.export, reading.subscribe],
+    "Start": [demo.demo, updates.init, serve.serve],
+    "Write": [updates.load, updates.update, updates.tag, updates.untag, updates.materialise, updates.configure],
+    "Read": [queries.query, queries.export, queries.subscribe],
     "History": [
         history.log,
         history.show,
@@ -40,12 +41,12 @@ _PANELS: dict[str, list[Callable[..., None]]] = {
     ],
     "Provenance": [provenance.why, provenance.stats, provenance.triplesets, provenance.entails, provenance.check],
     "Other stores": [rewrite.rewrite],
-    "Operate": [operating.status, operating.verify, operating.snapshot, operating.copy_log],
+    "Operate": [operations.status, operations.verify, operations.snapshot, operations.copy_log],
 }
 for _panel, _commands in _PANELS.items():
     for _command in _commands:
         app.command(rich_help_panel=_panel)(_command)
-app.add_typer(operating.worker, name="worker", rich_help_panel="Operate")
+app.add_typer(operations.worker, name="worker", rich_help_panel="Operate")
 
 
 def _show_version(wanted: bool) -> None:

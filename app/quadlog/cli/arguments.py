@@ -12,13 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import typer
 
-from quadlog.appending import Appender
+from quadlog.api.writes import Writing
 from quadlog.cli.terminal import progress, remark
-from quadlog.database import Database
-from quadlog.database import open as open_database
-from quadlog.folder import Folder
+from quadlog.local.database import Database
+from quadlog.local.database import open as open_database
+from quadlog.local.log_only import Appender
 from quadlog.remote import connect, is_server, server_of
-from quadlog.writing import Writing
+from quadlog.runtime.folder import Folder
 from quadlog_producers.files import read_text
 from quadlog_projector.history import layout
 from quadlog_projector.history.reader import Reader
@@ -26,9 +26,9 @@ from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest, Locked
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.settings import Inferences, Policy, SelfConflict
-from quadlog_schemas.sparql.naming import read_graph, read_term
 from quadlog_schemas.terms import Node, to_node
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.sparql.naming import read_graph, read_term
 
 if TYPE_CHECKING:
     from quadlog.remote.database import RemoteDatabase

@@ -8,13 +8,14 @@ from typing import Annotated
 
 import typer
 
-from quadlog.cli import showing
+from quadlog.cli import printing
 from quadlog.cli.terminal import say
-from quadlog.database import Database
-from quadlog.database import open as open_database
-from quadlog.folder import Folder
+from quadlog.local.database import Database
+from quadlog.local.database import open as open_database
+from quadlog.runtime.folder import Folder
 from quadlog_schemas.display import Display
-from quadlog_schemas.errors import InvalidRequest, Rejected
+from quadlog_schemas.errors import InvalidRequest
+from quadlog_schemas.records import Rejected
 from quadlog_schemas.settings import Policy
 
 _HARBOUR = "http://example.org/harbour/"
@@ -49,7 +50,7 @@ class _Story:
         for source, user in (("ontology", "olga"), ("registry", "harbourmaster"), ("crew", "purser")):
             say(f"load {source}.ttl into :{source}", "cyan")
             content = files("quadlog.cli").joinpath("harbour", f"{source}.ttl").read_bytes()
-            showing.receipt(db.load(content, _HARBOUR + source, user=user), self._display)
+            printing.receipt(db.load(content, _HARBOUR + source, user=user), self._display)
         before = db.version
 
         self._chapter("Nobody said that the Puffin is a vessel. It follows twice, and each inference has its owners.")
@@ -69,13 +70,13 @@ class _Story:
 
         self._chapter("Subscribers see each version, inferred changes included.")
         for record in db.changes(since=before):
-            showing.record(record, self._display)
+            printing.record(record, self._display)
 
         self._chapter("Every version can still be queried. What is Old Bess, and what was she?")
         say(_KINDS, "cyan")
         for version in (db.version, before):
             say(f"\n--at {version}", "cyan")
-            showing.results(db.query(_KINDS, at=version), self._display)
+            printing.results(db.query(_KINDS, at=version), self._display)
 
     def _chapter(self, title: str) -> None:
         self._chapters += 1
@@ -86,9 +87,9 @@ class _Story:
             receipt = self._db.update(sparql, policy=policy, user=user)
         except Rejected as rejected:
             receipt = rejected.receipt
-        showing.receipt(receipt, self._display)
+        printing.receipt(receipt, self._display)
 
     def _why(self, individual: str, cls: str) -> None:
         say(f"why {individual} a {cls}", "cyan")
         for derivation in self._db.why(individual, "a", cls):
-            showing.derivation(derivation, self._display)
+            printing.derivation(derivation, self._display)

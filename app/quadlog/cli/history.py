@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from quadlog.appending import Appender
-from quadlog.cli import showing
+from quadlog.cli import printing
 from quadlog.cli.arguments import (
     At,
     Base,
@@ -25,20 +24,21 @@ from quadlog.cli.arguments import (
     term_of,
     with_event_options,
 )
-from quadlog.cli.reading import EscapeFormulas, Output, ResultsFormat, present, writing
+from quadlog.cli.queries import EscapeFormulas, Output, ResultsFormat, present, writing
 from quadlog.cli.terminal import progress, remark, say, say_json, table, text
-from quadlog.cli.writing import report
-from quadlog.folder import Folder
-from quadlog.provenance import vocabulary as vocabulary_text
-from quadlog.replaying import replay_folder
+from quadlog.cli.updates import report
+from quadlog.local.log_only import Appender
+from quadlog.local.provenance import vocabulary as vocabulary_text
+from quadlog.local.replay import replay_folder
+from quadlog.runtime.folder import Folder
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, Locked
-from quadlog_schemas.rdfpatch import record_to_patch
 from quadlog_schemas.records import Receipt, Status
 from quadlog_schemas.reports import Replay, Version
 from quadlog_schemas.settings import Policy
-from quadlog_schemas.sparql.naming import declared_prefixes
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
+from quadlog_syntax.rdfpatch import record_to_patch
+from quadlog_syntax.sparql.naming import declared_prefixes
 
 When = Annotated[str, typer.Argument(metavar="VERSION", help="A number, a time or a name.")]
 Inferred = Annotated[bool, typer.Option(help="Whether to include inferred quads.")]
@@ -62,7 +62,7 @@ def log(
 ) -> None:
     """List the versions, newest first."""
     if id is not None:
-        showing.receipt(_look_up(db, id), Display(), as_json=as_json)
+        printing.receipt(_look_up(db, id), Display(), as_json=as_json)
         return
     with opened(db) as database:
         prefixes = database.prefixes
@@ -109,9 +109,9 @@ def _log_line(version: Version) -> list[object]:
         version.version,
         f"{version.time:%Y-%m-%d %H:%M:%S}",
         version.user or "",
-        text(version.status, showing.STATUS_STYLES[version.status]),
+        text(version.status, printing.STATUS_STYLES[version.status]),
         ", ".join(dict.fromkeys(version.operations)) or version.request,
-        showing.held_changes(version.added, version.removed),
+        printing.held_changes(version.added, version.removed),
         "  ".join(filter(None, notes)),
     ]
 
@@ -128,7 +128,7 @@ def show(
             print(record_to_patch(record, database=database.id, inferred=inferred), end="")
         else:
             display = Display(database.prefixes | declared_prefixes(record.text or ""))
-            showing.record(record, display, inferred=inferred, in_full=True)
+            printing.record(record, display, inferred=inferred, in_full=True)
 
 
 def diff(
@@ -149,7 +149,7 @@ def diff(
         if format == "patch":
             print(found.to_patch(), end="")
         else:
-            for line in showing.quad_lines(found.lost, found.gained, Display(database.prefixes)):
+            for line in printing.quad_lines(found.lost, found.gained, Display(database.prefixes)):
                 say(line)
         remark(
             f"From version {found.start} to {found.end}: {len(found.added):,} added, {len(found.removed):,} removed."
@@ -177,10 +177,10 @@ def blame(
     rows = [
         (
             display.triple(each.triple),
-            showing.graph(each.graph, display),
+            printing.graph(each.graph, display),
             each.kind,
-            showing.who_and_why(each.added),
-            showing.who_and_why(each.removed) if each.removed else "",
+            printing.who_and_why(each.added),
+            printing.who_and_why(each.removed) if each.removed else "",
         )
         for each in intervals
     ]
@@ -266,7 +266,7 @@ def _show_outcome(found: Replay, display: Display) -> None:
     if found.difference is None:
         return
     if found.random:
-        say(f"Taken from their records, being random by nature: versions {showing.listed(found.random)}.")
+        say(f"Taken from their records, being random by nature: versions {printing.listed(found.random)}.")
     if not found.divergences:
         say("Every event came out as before.")
     for each in found.divergences[:_SHOWN]:
@@ -274,7 +274,7 @@ def _show_outcome(found: Replay, display: Display) -> None:
         say(f"Version {each.version} {how}" + (f": {each.reason.splitlines()[0]}" if each.reason else "."), "yellow")
     if len(found.divergences) > _SHOWN:
         say(f"{len(found.divergences) - _SHOWN:,} more versions differ.", "yellow")
-    lines = showing.quad_lines(found.difference.lost, found.difference.gained, display)
+    lines = printing.quad_lines(found.difference.lost, found.difference.gained, display)
     for line in islice(lines, _SHOWN):
         say(line)
     if next(lines, None):

@@ -5,14 +5,14 @@ from typing import Annotated
 
 import typer
 
-from quadlog import tools
-from quadlog.cli import showing
+from quadlog.cli import printing
 from quadlog.cli.arguments import At, Base, Db, Encoding, InputFormat, Json, graph_of, opened, term_of, version_of
 from quadlog.cli.terminal import progress, say, say_json, table
+from quadlog.local import offline
 from quadlog_schemas.display import Display
 from quadlog_schemas.reports import Findings
 from quadlog_schemas.settings import Mode
-from quadlog_schemas.sparql.naming import read_graph
+from quadlog_syntax.sparql.naming import read_graph
 
 _VIOLATIONS_ASIDE = 10
 
@@ -27,7 +27,7 @@ def why(db: Db, subject: str, predicate: str, object: str, at: At = None, as_jso
         say_json(derivations)
         return
     for derivation in derivations:
-        showing.derivation(derivation, Display(prefixes))
+        printing.derivation(derivation, Display(prefixes))
     if not derivations:
         say("That triple is neither held nor inferred. `quadlog blame` shows whether it ever was.")
 
@@ -41,7 +41,7 @@ def stats(db: Db, at: At = None, as_json: Json = False) -> None:
         return
     rows = [("all", "held", found.held), ("all", "closure", found.closure)]
     for group, tallies in (("source", found.sources), ("graphset", found.graphsets), ("tripleset", found.triplesets)):
-        rows += [(group, showing.graph(name, display), tally) for name, tally in tallies.items()]
+        rows += [(group, printing.graph(name, display), tally) for name, tally in tallies.items()]
     table(
         ["by", "name", "quads", "triples"], [(group, name, tally.quads, tally.triples) for group, name, tally in rows]
     )
@@ -84,7 +84,7 @@ def check(
     """List what a load would meet, without writing. Exits with 3 if it would be rejected."""
     with opened(db) if db else nullcontext() as database, progress("Checking"):
         source = graph_of(graph, database.prefixes if database else {})
-        found = tools.check(*files, db=database, mode=mode, graph=source, format=format, base=base, encoding=encoding)
+        found = offline.check(*files, db=database, mode=mode, graph=source, format=format, base=base, encoding=encoding)
         is_strict = (mode or (database and database.mode)) is Mode.STRICT
     say_json(found) if as_json else _show_findings(found, is_strict)
     if found.conflict_count or (is_strict and found.violations):

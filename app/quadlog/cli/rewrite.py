@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from quadlog import rewriting
 from quadlog.cli.arguments import Base, File, Sparql, sparql_of
+from quadlog.local import rewriter
 from quadlog_schemas.settings import Policy, SelfConflict
 
 
@@ -25,5 +25,5 @@ def rewrite(
 ) -> None:
     """Turn an update into plain SPARQL 1.1 for another, materialised, store."""
     text, base = sparql_of(update, file, base)
-    write = rewriting.rejection_ask if ask else rewriting.rewrite
+    write = rewriter.rejection_ask if ask else rewriter.rewrite
     sys.stdout.write(write(text, ontology, policy=policy, self_conflict=self_conflict, base=base))

@@ -3,8 +3,8 @@
 import os
 from typing import TYPE_CHECKING
 
-from quadlog.folder import Folder
-from quadlog.remote.notice import notice_in
+from quadlog.runtime.folder import Folder
+from quadlog.runtime.notice import notice_in
 
 if TYPE_CHECKING:
     from quadlog.remote.database import RemoteDatabase

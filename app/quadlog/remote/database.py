@@ -8,20 +8,19 @@ from typing import IO, Any, Self, Unpack
 
 import pyoxigraph as ox
 
-from quadlog.database import Sources
-from quadlog.folder import Folder
-from quadlog.prefixed import prefixed
-from quadlog.remote import following
-from quadlog.remote.asking import RemoteHistory, ask, at_text, graph_text, quads_in, view_of
-from quadlog.remote.recalling import RemoteRecalling
+from quadlog.api.prefixes import prefixed
+from quadlog.api.wire import Info
+from quadlog.local.database import Sources
+from quadlog.local.replay import Progress, replay_folder
+from quadlog.remote import feed
+from quadlog.remote.history import RemoteRecalling
+from quadlog.remote.queries import RemoteHistory, ask, at_text, graph_text, quads_in, view_of
 from quadlog.remote.transport import Transport
-from quadlog.remote.wire import Info
-from quadlog.replaying import Progress, replay_folder
+from quadlog.runtime.folder import Folder
 from quadlog_eventlog.codec import encode_event
 from quadlog_producers.selection import Filters
 from quadlog_producers.values import Graph, as_iri, one_or_more
-from quadlog_projector.history.evaluating import Results
-from quadlog_schemas.documents import rdf_format
+from quadlog_projector.query.evaluation import Results
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event
 from quadlog_schemas.moments import At
@@ -29,6 +28,7 @@ from quadlog_schemas.records import ChangeRecord, Receipt
 from quadlog_schemas.reports import LogStatus, Replay, Verification
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.vocabulary import QL
+from quadlog_syntax.documents import rdf_format
 
 _EMPTY_GRAPH = f"{QL}nothing"
 """The protocol cannot say that a dataset has no graphs, but nobody can write to this one."""
@@ -150,7 +150,7 @@ class RemoteDatabase(RemoteRecalling):
 
     @prefixed()
     def changes(self, since: At = 0, follow: bool = False, **filters: Unpack[Filters]) -> Iterator[ChangeRecord]:
-        return following.changes(self._transport, at_text(since) or "0", follow, following.filters_text(filters))
+        return feed.changes(self._transport, at_text(since) or "0", follow, feed.filters_text(filters))
 
     def replay(
         self,

@@ -13,7 +13,7 @@ from starlette.responses import FileResponse, Response
 from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from quadlog.remote.wire import WARNING, Problem, Refused
+from quadlog.api.wire import WARNING, Problem, Refused
 from quadlog.server import endpoint, feed, graph_store, history, operating, sparql
 from quadlog.server.guard import Guard
 from quadlog.server.responses import error_response
@@ -22,7 +22,7 @@ from quadlog_schemas.errors import Error, InvalidRequest
 
 ROUTERS = sparql.router, graph_store.router, feed.router, history.router, operating.router
 
-_CONSOLE = Path(__file__).with_name("console")
+_CONSOLE = Path(__file__).parents[1] / "console"
 _EXPLAINED = Error, HTTPException, RequestValidationError, ClientDisconnect, Exception
 _EXPOSED = ["ETag", "Link", "Location", "Content-Location", "Memento-Datetime", WARNING]
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from starlette.requests import Request
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.terms import Term
 from quadlog_schemas.vocabulary import DEFAULT

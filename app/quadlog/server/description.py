@@ -6,9 +6,9 @@ from starlette.responses import Response
 
 from quadlog.server.negotiation import TRIPLES, choose
 from quadlog.server.served import served_by
-from quadlog_schemas.documents import rdf_format
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.vocabulary import QL
+from quadlog_syntax.documents import rdf_format
 
 _PREFIXES = {"sd": "http://www.w3.org/ns/sparql-service-description#", "formats": "http://www.w3.org/ns/formats/"}
 _RDF = "formats:Turtle, formats:N-Triples, formats:RDF_XML, formats:JSON-LD, formats:N-Quads, formats:TriG"

@@ -7,7 +7,7 @@ from urllib.parse import quote
 from starlette.requests import Request
 from starlette.types import Scope
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 from quadlog.server.negotiation import DATASET_ONLY, QUADS, SOLUTIONS, TRIPLES, Offers, essence, preferred
 from quadlog.server.parameters import FORM, in_url
 from quadlog_schemas.errors import InvalidRequest

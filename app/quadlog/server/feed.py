@@ -13,7 +13,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Send
 
-from quadlog.remote.wire import Page, Problem
+from quadlog.api.wire import Page, Problem
 from quadlog.server.negotiation import Offers, choose, with_charset
 from quadlog.server.parameters import Parameters, graph_named, in_url
 from quadlog.server.responses import JSON, WhileConnected, abridged, send_part, start
@@ -21,10 +21,10 @@ from quadlog.server.served import Served, served_by
 from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.values import as_named
-from quadlog_schemas import rdfpatch
 from quadlog_schemas.errors import Error, Unavailable
-from quadlog_schemas.rdfpatch import record_to_patch
 from quadlog_schemas.records import ChangeRecord
+from quadlog_syntax import rdfpatch
+from quadlog_syntax.rdfpatch import record_to_patch
 
 _EVENTS, _PATCH = "text/event-stream", rdfpatch.MEDIA_TYPE
 _OFFERS: Offers = {JSON: ("json",), _EVENTS: ("sse", "events"), _PATCH: ("patch", "text/rdf-patch")}

@@ -10,7 +10,7 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import Response, StreamingResponse
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 from quadlog.server.conditions import is_unchanged
 from quadlog.server.endpoint import refuse_writing_the_past
 from quadlog.server.guard import caller_of
@@ -20,13 +20,13 @@ from quadlog.server.responses import WRITTEN, etag, file_response, receipt_respo
 from quadlog.server.served import Served, served_by
 from quadlog.server.uploads import Document, document_of
 from quadlog_producers import building
-from quadlog_schemas.documents import rdf_format
 from quadlog_schemas.errors import Error, InvalidRequest, UnknownVersion
 from quadlog_schemas.events import Event, Load, Patch, Update
 from quadlog_schemas.graphsets import writable
 from quadlog_schemas.records import Receipt, Status
 from quadlog_schemas.terms import Term, iri
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.documents import rdf_format
 
 router = APIRouter(tags=["Graph store"])
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from quadlog.remote.wire import Refused, is_loopback
+from quadlog.api.wire import Refused, is_loopback
 from quadlog.server.headers import combined
 from quadlog.server.responses import error_response
 from quadlog.server.settings import Grant, ServerSettings, fingerprint
-from quadlog_projector.logs import logger
+from quadlog_projector.storage.logger import logger
 from quadlog_schemas.errors import Error, OutcomeUnknown, Unavailable
 
 _PUBLIC = frozenset({"/", "/health", "/ready", "/openapi.json"})

@@ -8,20 +8,20 @@ from pydantic import ValidationError
 from starlette.requests import Request
 from starlette.responses import Response
 
-from quadlog.remote.wire import Info, Refused
+from quadlog.api.wire import Info, Refused
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
 from quadlog.server.parameters import Writing, graph_named, in_url_or_form, with_headers
 from quadlog.server.responses import JSON, WRITTEN, abridged, receipt_response
 from quadlog.server.served import Served, served_by
 from quadlog_eventlog.codec import describe
-from quadlog_schemas import rdfpatch
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Tag, Update
 from quadlog_schemas.records import ChangeRecord, Receipt
 from quadlog_schemas.reports import Derivation, Diff, Interval, Stats, Tally, Version
-from quadlog_schemas.sparql import parse_update
 from quadlog_schemas.terms import Term
+from quadlog_syntax import rdfpatch
+from quadlog_syntax.sparql import parse_update
 
 router = APIRouter(tags=["History"])
 

@@ -5,9 +5,9 @@ import struct
 from enum import Enum
 from typing import NamedTuple
 
-from quadlog_projector.head import Head
-from quadlog_projector.history.evaluating import Pairs
 from quadlog_projector.history.reader import View
+from quadlog_projector.query.evaluation import Pairs
+from quadlog_projector.storage.head import Head
 
 LENGTH = struct.Struct("!Q")
 OUT_OF_MEMORY = 77

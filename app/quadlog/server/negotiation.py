@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 
 Offers: TypeAlias = Mapping[str, tuple[str, ...]]
 """Media types, the preferred one first, each with its short names and the other media types that mean it."""

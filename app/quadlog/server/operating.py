@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.types import Scope
 
-from quadlog import workers
+from quadlog.runtime import heartbeats
 from quadlog.server.served import Served, served_by
 from quadlog_eventlog import Stream
 from quadlog_eventlog.versions import newest_version
@@ -152,7 +152,7 @@ async def metrics(request: Request) -> Response:
 async def status(request: Request) -> LogStatus:
     """As `quadlog status`."""
     engine = served_by(request).engine
-    return await workers.status(str(engine.folder.path), engine.log_settings)
+    return await heartbeats.status(str(engine.folder.path), engine.log_settings)
 
 
 @router.post("/verify", response_model=Verification)

@@ -10,7 +10,7 @@ from urllib.parse import parse_qs
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.requests import Request
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 from quadlog.server.conditions import conditions_of
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
@@ -18,8 +18,8 @@ from quadlog_eventlog.codec import describe
 from quadlog_producers.building import EventOptions
 from quadlog_producers.values import as_graph, as_iri
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.sparql.naming import read_graph, read_term
 from quadlog_schemas.terms import Node, Term, to_node
+from quadlog_syntax.sparql.naming import read_graph, read_term
 
 FORM = "application/x-www-form-urlencoded"
 SMALL = 8192

@@ -13,12 +13,12 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from quadlog.engine import Engine
-from quadlog.remote.wire import Problem, Refused
+from quadlog.api.wire import Problem, Refused
+from quadlog.runtime.instance import Engine
 from quadlog.server.jobs import LENGTH, OUT_OF_MEMORY, Clone, Job, Piece, Signal, framed
 from quadlog.server.settings import ServerSettings
-from quadlog_projector.logs import logger
-from quadlog_projector.state.store import store_fault
+from quadlog_projector.storage.logger import logger
+from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Error, Unavailable
 
 _BUFFER = 1 << 19

@@ -21,20 +21,21 @@ from typing import IO, Any, cast
 
 import pyoxigraph as ox
 
-from quadlog.querying import Stores, answer, with_dataset
-from quadlog.remote.wire import Problem
-from quadlog.results import write_results
+from quadlog.api.datasets import with_dataset
+from quadlog.api.formats import write_results
+from quadlog.api.wire import Problem
 from quadlog.server.jobs import LENGTH, OUT_OF_MEMORY, Clone, Job, Piece, Signal, framed
 from quadlog.server.negotiation import SOLUTIONS, TRIPLES, choose
-from quadlog_projector.history.evaluating import Results, read_query
-from quadlog_projector.history.provenance_store import ProvenanceStore
 from quadlog_projector.history.reader import Reader, View
-from quadlog_projector.history.views import Views, move
-from quadlog_projector.state.store import store_fault
+from quadlog_projector.query.evaluation import Results, read_query
+from quadlog_projector.query.provenance_store import ProvenanceStore
+from quadlog_projector.query.stores import Stores, answer
+from quadlog_projector.query.views import Views, move
+from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.settings import Mode
-from quadlog_schemas.sparql.algebra import Query
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
+from quadlog_syntax.sparql.algebra import Query
 
 _STACK = 128 << 20
 _PIECE = 1 << 18

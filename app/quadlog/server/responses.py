@@ -8,10 +8,10 @@ from typing import IO, Any
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from quadlog.remote.wire import PROBLEM_MEDIA_TYPE, Problem
-from quadlog_schemas.errors import Error, Rejected
+from quadlog.api.wire import PROBLEM_MEDIA_TYPE, Problem
+from quadlog_schemas.errors import Error
 from quadlog_schemas.events import UNMET
-from quadlog_schemas.records import ChangeRecord, Quads, Receipt, Status
+from quadlog_schemas.records import ChangeRecord, Quads, Receipt, Rejected, Status
 
 JSON = "application/json"
 WRITTEN: dict[int | str, dict[str, Any]] = {

@@ -11,17 +11,17 @@ from contextlib import AsyncExitStack, contextmanager, suppress
 import uvicorn
 import uvloop
 
-from quadlog.engine import Engine
-from quadlog.loops import LoopThread
-from quadlog.remote.notice import Notice, posted
+from quadlog.runtime.heartbeats import supervise
+from quadlog.runtime.instance import Engine
+from quadlog.runtime.loop import LoopThread
+from quadlog.runtime.notice import Notice, posted
+from quadlog.runtime.services import Service
 from quadlog.server.app import create_app
 from quadlog.server.protocol import Http11
 from quadlog.server.served import Served
 from quadlog.server.settings import ServerSettings
-from quadlog.services import Service
-from quadlog.workers import supervise
 from quadlog_eventlog import open_log
-from quadlog_projector.logs import logger
+from quadlog_projector.storage.logger import logger
 from quadlog_schemas.errors import Error
 
 _DRAIN_SECONDS = 5

@@ -8,9 +8,9 @@ from typing import IO
 
 from starlette.requests import Request
 
-from quadlog.database import Database
-from quadlog.engine import Engine
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
+from quadlog.local.database import Database
+from quadlog.runtime.instance import Engine
 from quadlog.server.batching import Batcher
 from quadlog.server.parameters import Viewing, graph_named
 from quadlog.server.pool import Pool
@@ -19,14 +19,14 @@ from quadlog_eventlog import Log
 from quadlog_producers.selection import Filters, Selection
 from quadlog_projector.history.reader import View
 from quadlog_projector.state.decider import rehearse
-from quadlog_schemas.documents import write_document
 from quadlog_schemas.events import Event, Update
 from quadlog_schemas.graphsets import is_joint
 from quadlog_schemas.records import ChangeRecord, Receipt
-from quadlog_schemas.sparql import parse_update
-from quadlog_schemas.sparql.algebra import Manage
 from quadlog_schemas.terms import Term
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.documents import write_document
+from quadlog_syntax.sparql import parse_update
+from quadlog_syntax.sparql.algebra import Manage
 
 _MAY_LOAD = re.compile(r"load|\\u", re.IGNORECASE)
 _HISTORY_WORKERS = 2

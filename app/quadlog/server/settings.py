@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from quadlog.remote.wire import is_loopback
+from quadlog.api.wire import is_loopback
 from quadlog_schemas.errors import InvalidRequest
 
 _TOKEN = re.compile(r"(?P<name>[^:]+):(?P<right>read|write):(?P<secret>[!-~]{8,})")

@@ -12,7 +12,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Send
 
-from quadlog.remote.wire import CUT_SHORT, WARNING, Problem, Refused
+from quadlog.api.wire import CUT_SHORT, WARNING, Problem, Refused
 from quadlog.server.conditions import is_unchanged
 from quadlog.server.description import description
 from quadlog.server.endpoint import refuse_writing_the_past, wants_dataset
@@ -44,10 +44,10 @@ from quadlog.server.responses import (
 from quadlog.server.served import served_by
 from quadlog_producers import building
 from quadlog_producers.values import as_parameters
-from quadlog_schemas.documents.formats import charset
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.events import Event
 from quadlog_schemas.records import ChangeRecord
+from quadlog_syntax.documents.formats import charset
 
 _DIRECT = {"application/sparql-query": "query", "application/sparql-update": "update"}
 _MAY_BLOCK = re.compile(r"where|load|\\u", re.IGNORECASE)

@@ -7,19 +7,19 @@ import pyoxigraph as ox
 from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
 
-from quadlog.remote.wire import Refused
+from quadlog.api.wire import Refused
 from quadlog.server.negotiation import essence
 from quadlog.server.parameters import FORM, body_of
 from quadlog.server.served import served_by
 from quadlog_producers import building
 from quadlog_producers.files import Content
-from quadlog_schemas.documents.formats import Format, named_format
-from quadlog_schemas.documents.problems import excerpt
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
 from quadlog_schemas.settings import Limits
 from quadlog_schemas.terms import Quad, Term, from_quads, map_blank_nodes, write_nquads
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.documents.formats import Format, named_format
+from quadlog_syntax.documents.problems import excerpt
 
 _GROWTH = 8
 """Decompressed, and as N-Quads, the documents of a request may be this many times the size limit of a request."""

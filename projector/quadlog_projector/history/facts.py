@@ -7,7 +7,7 @@ from quadlog_projector.history.reader import Reader, View
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.ledger import Links, Rows
 from quadlog_projector.semantics.schema import Schema
-from quadlog_projector.tables import KINDS
+from quadlog_projector.storage.tables import KINDS
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from quadlog_eventlog import Entry
 from quadlog_eventlog.codec import decode_change
-from quadlog_projector.head import Head
 from quadlog_projector.history import layout
-from quadlog_projector.tables import KIND_NUMBERS, Terms, adding, connect, run_rows
+from quadlog_projector.storage.head import Head
+from quadlog_projector.storage.tables import KIND_NUMBERS, Terms, adding, connect, run_rows
 from quadlog_schemas.records import ChangeRecord, Operation
 from quadlog_schemas.terms import Quad, split_nquads
 

@@ -4,10 +4,10 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from quadlog_projector.deltas import sorted_nquads
 from quadlog_projector.history.layout import TICK_BITS, last_tick, version_of
 from quadlog_projector.history.reader import Reader
-from quadlog_projector.tables import KINDS
+from quadlog_projector.storage.deltas import sorted_nquads
+from quadlog_projector.storage.tables import KINDS
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import HELD, ChangeRecord, Counts, Kind, Quads, Status
 from quadlog_schemas.reports import Diff, Interval, Version

@@ -5,7 +5,7 @@ tick t if `since <= t` and `until` is null or above t. Rows are only appended an
 never changes, and readers need no transaction.
 """
 
-from quadlog_projector.tables import TERMS_SCHEMA
+from quadlog_projector.storage.tables import TERMS_SCHEMA
 
 FORMAT = 1
 FILE_NAME = "index.sqlite"

@@ -8,10 +8,10 @@ import pyoxigraph as ox
 from quadlog_projector.history import layout
 from quadlog_projector.history.names import event_node, node, user_node
 from quadlog_projector.history.reader import Reader
-from quadlog_projector.state.loading import read_metadata
 from quadlog_schemas.records import ChangeRecord, Operation, Status
 from quadlog_schemas.terms import Term, Triple, map_blank_nodes
 from quadlog_schemas.vocabulary import DEFAULT, EVENT, PROV, QL, RDFS, TYPE, UPD, XSD
+from quadlog_syntax.nquads import read_metadata
 
 CURRENT = f"<{UPD}current>"
 _WHOLE_GRAPH = ("load", "add", "copy", "move")

@@ -9,12 +9,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from quadlog_projector.head import Head
 from quadlog_projector.history import layout
 from quadlog_projector.history.index import microseconds
 from quadlog_projector.history.layout import LIVE, last_tick
 from quadlog_projector.semantics.ledger import Sides
-from quadlog_projector.tables import KINDS, Terms, connect, run_rows
+from quadlog_projector.storage.head import Head
+from quadlog_projector.storage.tables import KINDS, Terms, connect, run_rows
 from quadlog_schemas.errors import UnknownVersion
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.moments import At, read_at

@@ -9,12 +9,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from quadlog_eventlog import Log, Stream
-from quadlog_projector.collector import uncollected
-from quadlog_projector.head import is_prefix_of
 from quadlog_projector.history.index import Index
-from quadlog_projector.logs import logger
-from quadlog_projector.state.store import DAMAGED, store_fault
-from quadlog_projector.tables import is_damage
+from quadlog_projector.storage.collector import uncollected
+from quadlog_projector.storage.head import is_prefix_of
+from quadlog_projector.storage.logger import logger
+from quadlog_projector.storage.store import DAMAGED, store_fault
+from quadlog_projector.storage.tables import is_damage
 from quadlog_schemas.errors import Unavailable
 
 _PAUSE = 0.25

@@ -7,7 +7,7 @@ from quadlog_projector.reasoner.effects import LITERAL, OBJECT, SUBJECT, Effects
 from quadlog_projector.reasoner.program import Role, key_of
 from quadlog_projector.semantics.ledger import Facts
 from quadlog_projector.semantics.patterns import is_variable
-from quadlog_projector.semantics.reasoning import Cause
+from quadlog_projector.semantics.reasoner import Cause
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple, is_resource
 from quadlog_schemas.vocabulary import TYPE

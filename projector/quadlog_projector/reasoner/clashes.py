@@ -7,7 +7,7 @@ from quadlog_projector.reasoner.program import Role
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts
-from quadlog_projector.semantics.reasoning import Clash, Clashes
+from quadlog_projector.semantics.reasoner import Clash, Clashes
 from quadlog_schemas.terms import Quad, Term
 from quadlog_schemas.vocabulary import TYPE
 

@@ -13,8 +13,8 @@ from quadlog_projector.reasoner.budget import Budget
 from quadlog_projector.reasoner.clashes import clashes_by, clashes_with
 from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT
 from quadlog_projector.reasoner.joins import Joins, Matches
+from quadlog_projector.reasoner.minimality import settle
 from quadlog_projector.reasoner.program import Role, key_of, role_of
-from quadlog_projector.reasoner.settling import settle
 from quadlog_projector.reasoner.tables import Tables, by_triple
 from quadlog_projector.reasoner.transitive import Paths
 from quadlog_projector.reasoner.upheld import effects_not_upheld

@@ -16,7 +16,7 @@ from quadlog_projector.reasoner.upheld import effects_not_upheld, may_be_outdone
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.edits import Edits
 from quadlog_projector.semantics.ledger import Facts, Ledger
-from quadlog_projector.semantics.reasoning import Cause, Clashes, Ground
+from quadlog_projector.semantics.reasoner import Cause, Clashes, Ground
 from quadlog_projector.semantics.schema import Schema
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Limits

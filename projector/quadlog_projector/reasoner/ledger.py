@@ -8,7 +8,7 @@ from quadlog_projector.reasoner import quads as quad_table
 from quadlog_projector.reasoner.memory import Memory
 from quadlog_projector.semantics.ledger import Delta, Rows, Sides
 from quadlog_projector.semantics.rules import is_hidden
-from quadlog_projector.tables import TERMS_SCHEMA, Terms, connect, run_rows
+from quadlog_projector.storage.tables import TERMS_SCHEMA, Terms, connect, run_rows
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, Triple

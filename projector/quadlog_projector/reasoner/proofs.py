@@ -9,7 +9,7 @@ from quadlog_projector.reasoner.program import Role, key_of
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts
-from quadlog_projector.semantics.reasoning import Ground
+from quadlog_projector.semantics.reasoner import Ground
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.terms import Quad, Term, Triple
 

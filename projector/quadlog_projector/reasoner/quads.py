@@ -6,7 +6,7 @@ from sqlite3 import Connection
 
 from quadlog_projector.semantics.ledger import Links, Rows
 from quadlog_projector.semantics.rules import is_hidden
-from quadlog_projector.tables import KIND_NUMBERS, KINDS, Terms, adding, run_rows
+from quadlog_projector.storage.tables import KIND_NUMBERS, KINDS, Terms, adding, run_rows
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from quadlog_projector.reasoner.proofs import grounds_among, held_grounds, implying, reached_from
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.ledger import Facts
-from quadlog_projector.semantics.reasoning import Clashes, Ground
+from quadlog_projector.semantics.reasoner import Clashes, Ground
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Triple
 

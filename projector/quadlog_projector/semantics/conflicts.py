@@ -6,7 +6,7 @@ from heapq import nsmallest
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
-from quadlog_projector.semantics.reasoning import Clash, Clashes, Ground, Trial
+from quadlog_projector.semantics.reasoner import Clash, Clashes, Ground, Trial
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Conflict, Evidence, Resolution
 from quadlog_schemas.settings import Policy

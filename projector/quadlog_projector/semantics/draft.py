@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping
 
 from quadlog_projector.semantics.ledger import Delta, Ledger, Sides
-from quadlog_projector.semantics.reasoning import Clashes, Reasoner
+from quadlog_projector.semantics.reasoner import Clashes, Reasoner
 from quadlog_projector.semantics.redundancy import redundant
 from quadlog_projector.semantics.rules import is_hidden
 from quadlog_projector.semantics.schema import Schema

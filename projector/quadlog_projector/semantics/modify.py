@@ -4,13 +4,13 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import TypeAlias
 
 from quadlog_projector.semantics import conflicts, notices, strict
-from quadlog_projector.semantics.deleting import Retraction, plan_retraction
+from quadlog_projector.semantics.deletes import Retraction, plan_retraction
 from quadlog_projector.semantics.draft import Draft
-from quadlog_projector.semantics.reasoning import Clashes, Trial
+from quadlog_projector.semantics.reasoner import Clashes, Trial
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Deletes, Inferences, Mode, Options, Policy
-from quadlog_schemas.sparql.algebra import Template
 from quadlog_schemas.terms import Quad
+from quadlog_syntax.sparql.algebra import Template
 
 Binding: TypeAlias = tuple[Sequence[Template], Sequence[Quad]]
 """What one solution of WHERE deletes, and what it inserts."""

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 from heapq import nsmallest
 
-from quadlog_projector.semantics.deleting import Retraction
+from quadlog_projector.semantics.deletes import Retraction
 from quadlog_projector.semantics.draft import Draft
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind

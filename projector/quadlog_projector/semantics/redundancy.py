@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from quadlog_projector.semantics.ledger import Facts
-from quadlog_projector.semantics.reasoning import Cause, Reasoner
+from quadlog_projector.semantics.reasoner import Cause, Reasoner
 from quadlog_schemas.graphsets import minimal
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode

@@ -1,6 +1,6 @@
 """The stated axioms, and the rules that they give."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from functools import cache
 from itertools import chain
@@ -22,7 +22,7 @@ from quadlog_schemas.graphsets import TooManyGraphsets
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, Triple
-from quadlog_schemas.vocabulary import DOMAIN, FIRST, RANGE, REST, SCHEMA_PREDICATES, SUBPROPERTY, TYPE
+from quadlog_schemas.vocabulary import DOMAIN, FIRST, RANGE, REST, SUBPROPERTY, TYPE
 
 _ABOUT_PROPERTIES = frozenset({SUBPROPERTY, DOMAIN, RANGE, rules.EQUIVALENT_PROPERTY, rules.INVERSE})
 _NEED_MEMBERS = (rules.INTERSECTION, rules.CHAIN, rules.KEY)
@@ -49,12 +49,6 @@ def _vocabulary(mode: Mode, equality: bool) -> _Vocabulary:
     return _Vocabulary(starting_with, predicates, rules.AXIOM_CLASSES.intersection(o for _, _, o in patterns))
 
 
-def draws_inference(quad: Quad, reserved: Collection[Term] = SCHEMA_PREDICATES | {TYPE}) -> bool:
-    """A triple that would redefine rdf:type or the schema's own predicates is stored, and nothing more."""
-    s, p, o, _ = quad
-    return p not in _ABOUT_PROPERTIES or not (s in reserved or o in reserved)
-
-
 class Schema:
     """Immutable, so that an operation can hold the schema as it was beside the schema as it will be."""
 
@@ -65,6 +59,7 @@ class Schema:
         self.equality = equality
         self.predicates = rules.schema_predicates(mode)
         self.reserved = self.predicates | {TYPE}
+        """An axiom that would redefine one of these is stored, and nothing more."""
         self._vocabulary = _vocabulary(mode, equality)
         self._described: dict[Term, Description] = {}
         self._subjects: dict[tuple[Term, Term], frozenset[Term]] = {}
@@ -111,8 +106,8 @@ class Schema:
         axioms: dict[Term, list[_Change]] = {}
         cells: dict[Term, list[_Change]] = {}
         for change in changes:
-            s, p, _, _ = change[0]
-            if draws_inference(change[0], self.reserved):
+            s, p, o, _ = change[0]
+            if p not in _ABOUT_PROPERTIES or not (s in self.reserved or o in self.reserved):
                 (cells if p in (FIRST, REST) else axioms).setdefault(s, []).append(change)
         described = _changed(self._described, axioms, axioms)
         known_cells = _changed(self._cells, cells, cells.keys() & self._cells.keys())

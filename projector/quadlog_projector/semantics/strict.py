@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from typing import NamedTuple
 
 from quadlog_projector.semantics import notices
-from quadlog_projector.semantics.deleting import keepable
+from quadlog_projector.semantics.deletes import keepable
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.schema import Schema

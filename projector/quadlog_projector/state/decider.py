@@ -6,24 +6,24 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any
 
-from quadlog_projector.deltas import to_operation
 from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.intake import Unreadable
-from quadlog_projector.state.loading import read_metadata, read_quads
 from quadlog_projector.state.operations import Run
 from quadlog_projector.state.remarks import remarks_on
 from quadlog_projector.state.state import State
-from quadlog_projector.state.writes import Writes
+from quadlog_projector.storage.deltas import to_operation
+from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import UNMET, Event, Load, Name, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import writable
 from quadlog_schemas.moments import check_name
-from quadlog_schemas.rdfpatch import is_prefix
+from quadlog_schemas.patches import is_prefix
 from quadlog_schemas.records import ChangeRecord, Operation, Status
 from quadlog_schemas.settings import Mode
-from quadlog_schemas.sparql.algebra import Request
 from quadlog_schemas.terms import LONGEST_QUAD, iri
+from quadlog_syntax.nquads import read_metadata, read_quads
+from quadlog_syntax.sparql.algebra import Request
 
 _RECORD_BYTES = 1900 << 20
 """A record must fit in the log with room for JSON's escapes."""

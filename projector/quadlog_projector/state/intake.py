@@ -8,10 +8,10 @@ from pydantic import ValidationError
 
 from quadlog_eventlog import Entry
 from quadlog_eventlog.codec import CONTENT_TYPE, describe, refuse_newer_format
-from quadlog_schemas.documents import read_document
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Load
 from quadlog_schemas.settings import Limits, Options
+from quadlog_syntax.documents import read_document
 
 _OPTION_HEADERS = tuple(Options.model_fields)
 _EVENT_HEADERS = ("id", "user", "message", "if_version", "if_exists", "if_absent")

@@ -10,8 +10,8 @@ from quadlog_projector.state.state import State
 from quadlog_schemas.errors import Error
 from quadlog_schemas.events import Event, Update
 from quadlog_schemas.settings import Limits
-from quadlog_schemas.sparql import parse_update
-from quadlog_schemas.sparql.algebra import Modify, Request
+from quadlog_syntax.sparql import parse_update
+from quadlog_syntax.sparql.algebra import Modify, Request
 
 _EVENTS = 100
 _SMALL_BYTES = 4096

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.conflicts import judge_schema
-from quadlog_projector.semantics.deleting import in_every_spelling
+from quadlog_projector.semantics.deletes import in_every_spelling
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.semantics.schema import Schema
-from quadlog_projector.state.loading import BlankNodes, read_load, read_quads, read_tags
+from quadlog_projector.state.documents import BlankNodes, read_load
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
@@ -23,10 +23,11 @@ from quadlog_schemas.events import Event, Load, Materialise, Patch, Settings, Ta
 from quadlog_schemas.graphsets import LONGEST_NAME, members, writable
 from quadlog_schemas.records import Kind, OperationType
 from quadlog_schemas.settings import Mode, Options, Policy
-from quadlog_schemas.sparql import parse_update
-from quadlog_schemas.sparql.algebra import Clause, Group, Manage, Modify, Request
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.nquads import read_quads, read_tags
+from quadlog_syntax.sparql import parse_update
+from quadlog_syntax.sparql.algebra import Clause, Group, Manage, Modify, Request
 
 _NO_WHERE = Answer([()], [], 0)
 

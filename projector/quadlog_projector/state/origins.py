@@ -8,10 +8,10 @@ from collections.abc import Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from quadlog_schemas.sparql.algebra import Group, Modify, Path, Pattern, Template, Values
-from quadlog_schemas.sparql.tokens import tokenise
 from quadlog_schemas.terms import Term, split_triple_term, variables_in
 from quadlog_schemas.vocabulary import TYPE, XSD
+from quadlog_syntax.sparql.algebra import Group, Modify, Path, Pattern, Template, Values
+from quadlog_syntax.sparql.tokens import tokenise
 
 _HIDDEN = "?_quadlog_"
 _LAST_SUBJECT, _LAST_PREDICATE = f"{_HIDDEN}last_s", f"{_HIDDEN}last_p"

@@ -7,9 +7,9 @@ alone; here one is joined with those around it, because `?x ?p ?o` alone inside 
 from collections.abc import Iterator
 
 from quadlog_projector.state.questions import Probe
-from quadlog_schemas.sparql.algebra import Group, Pattern, Values
-from quadlog_schemas.sparql.triple_terms import filters, quoted_in
 from quadlog_schemas.terms import Term, is_iri, is_resource, variables_in
+from quadlog_syntax.sparql.algebra import Group, Pattern
+from quadlog_syntax.sparql.text import as_sparql
 
 
 def probes_of(group: Group, context: str = "") -> list[Probe]:
@@ -36,10 +36,6 @@ def reach_of(group: Group) -> set[tuple[Term | None, Term | None, Term | None]]:
     return {(None, None, None)} if (None, None, None) in found else found
 
 
-def as_sparql(patterns: list[Pattern], values: list[Values]) -> str:
-    return "".join(map(_values, values)) + "".join(map(_pattern, patterns))
-
-
 def _edges(pattern: Pattern) -> Iterator[str]:
     """A path does not tell which edges it took, so every graph that has one of its predicates counts."""
     s, p, o, _ = pattern
@@ -49,14 +45,3 @@ def _edges(pattern: Pattern) -> Iterator[str]:
         any_edge = p.predicates is None or (p.may_be_empty and s[0] == o[0] == "?")
         for predicate in ["?_quadlog_p"] if any_edge else sorted(p.predicates or ()):
             yield f"?_quadlog_s {predicate} ?_quadlog_o"
-
-
-def _pattern(pattern: Pattern) -> str:
-    s, p, o, g = pattern
-    triple = f"{s} {p if isinstance(p, str) else p.text} {o}"
-    return (f"GRAPH {g} {{ {triple} }} " if g else f"{triple} . ") + filters(quoted_in(s) + quoted_in(o))
-
-
-def _values(values: Values) -> str:
-    rows = "".join(f"({' '.join(term or 'UNDEF' for term in row)})" for row in values.rows)
-    return f"VALUES ({' '.join(values.variables)}) {{ {rows} }} "

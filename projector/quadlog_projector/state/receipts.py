@@ -4,7 +4,7 @@ import json
 from collections.abc import Sequence
 from sqlite3 import Connection
 
-from quadlog_projector.tables import run_rows
+from quadlog_projector.storage.tables import run_rows
 from quadlog_schemas.records import ChangeRecord, Outcome, Receipt
 
 _UNWRITTEN = 1000

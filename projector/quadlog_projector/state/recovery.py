@@ -6,12 +6,12 @@ from pathlib import Path
 
 from quadlog_eventlog import Log
 from quadlog_eventlog.versions import newest_version
-from quadlog_projector.head import is_prefix_of
-from quadlog_projector.logs import logger
 from quadlog_projector.state import snapshots
 from quadlog_projector.state.state import Damaged, State
-from quadlog_projector.state.store import store_fault
-from quadlog_projector.tables import is_damage
+from quadlog_projector.storage.head import is_prefix_of
+from quadlog_projector.storage.logger import logger
+from quadlog_projector.storage.store import store_fault
+from quadlog_projector.storage.tables import is_damage
 
 
 async def open_state(folder: Path, snapshot_folder: Path, log: Log) -> State:

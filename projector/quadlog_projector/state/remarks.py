@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 
 from quadlog_projector.semantics.ledger import Ledger
 from quadlog_schemas.display import Display
-from quadlog_schemas.documents import misses_its_graph
-from quadlog_schemas.documents.ontologies import VERSION_IRI, imports_of, spellings
-from quadlog_schemas.documents.problems import excerpt, listed
 from quadlog_schemas.events import Body, Load, Patch, Update
-from quadlog_schemas.rdfpatch import is_prefix
+from quadlog_schemas.patches import is_prefix
 from quadlog_schemas.vocabulary import PREFIXES
+from quadlog_syntax.documents import misses_its_graph
+from quadlog_syntax.documents.ontologies import VERSION_IRI, imports_of, spellings
+from quadlog_syntax.documents.problems import excerpt, listed
 
 _IMPORTS_CHECKED = 1000
 _WARNING_LENGTH = 4000

@@ -14,12 +14,12 @@ from typing import Any, NamedTuple
 
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.questions import OUT_OF_MEMORY, Question
-from quadlog_projector.state.store import store_fault
-from quadlog_projector.state.writes import Writes
+from quadlog_projector.storage.store import store_fault
+from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import Fault, Unavailable
-from quadlog_schemas.functions import TagTest
 from quadlog_schemas.settings import Limits
 from quadlog_schemas.terms import Term
+from quadlog_syntax.functions import TagTest
 
 _BACKLOG = 20_000
 """Past this many writes, a new copy of the store is cheaper than bringing the old one up to date."""

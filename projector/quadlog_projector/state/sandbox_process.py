@@ -22,9 +22,9 @@ import pyoxigraph as ox
 
 from quadlog_projector.state.questions import OUT_OF_MEMORY, Question
 from quadlog_projector.state.sources import matched_sources
-from quadlog_schemas.functions import functions
 from quadlog_schemas.terms import Term, Triple, from_node, map_blank_nodes, to_graph, to_node
 from quadlog_schemas.vocabulary import QL
+from quadlog_syntax.functions import functions
 
 _STACK = 128 << 20
 _PAGE = 1000

@@ -11,11 +11,11 @@ from typing import TypeAlias
 
 from quadlog_projector.semantics.ledger import Ledger
 from quadlog_projector.state.origins import Listed, Match, literal_of, origins_of, variables_of_patterns
-from quadlog_projector.state.probes import as_sparql
 from quadlog_projector.state.templates import fill
-from quadlog_schemas.sparql.algebra import Modify, Template
 from quadlog_schemas.terms import Term, has_spellings, normal_form
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.sparql.algebra import Modify, Template
+from quadlog_syntax.sparql.text import as_sparql
 
 Row: TypeAlias = tuple[Term | None, ...]
 Solution: TypeAlias = dict[Term, Term | None]

@@ -12,8 +12,6 @@ from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 
-from quadlog_projector.deltas import to_deltas, to_writes
-from quadlog_projector.head import Head
 from quadlog_projector.reasoner.engine import Engine, new_draft
 from quadlog_projector.reasoner.ledger import SqliteLedger
 from quadlog_projector.reasoner.tables import Tables
@@ -21,12 +19,14 @@ from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Delta
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state import snapshots
-from quadlog_projector.state.applying import parse_lines
-from quadlog_projector.state.generations import has_store, remove_store
 from quadlog_projector.state.receipts import Receipts
 from quadlog_projector.state.sandbox import Sandbox
-from quadlog_projector.state.store import DAMAGED, Store
-from quadlog_projector.state.writes import Writes
+from quadlog_projector.storage.deltas import to_deltas, to_writes
+from quadlog_projector.storage.generations import has_store, remove_store
+from quadlog_projector.storage.head import Head
+from quadlog_projector.storage.oxigraph import parse_lines
+from quadlog_projector.storage.store import DAMAGED, Store
+from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.records import ChangeRecord, Duplicate
 
 _CHECKPOINT_WORK = 100_000

@@ -5,11 +5,11 @@ from itertools import chain, repeat
 from typing import Any
 
 from quadlog_projector.semantics.modify import Binding
-from quadlog_projector.state.loading import BlankNodes
+from quadlog_projector.state.documents import BlankNodes
 from quadlog_schemas.graphsets import LONGEST_NAME, writable
-from quadlog_schemas.sparql.algebra import Modify, Template
 from quadlog_schemas.terms import Term, is_iri, is_resource, split_triple_term, variables_in
 from quadlog_schemas.vocabulary import DEFAULT, QL, RDF
+from quadlog_syntax.sparql.algebra import Modify, Template
 
 _NEED_A_TAG = f'"^^<{RDF}langString', f'"^^<{RDF}dirLangString'
 

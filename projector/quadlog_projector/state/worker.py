@@ -12,14 +12,14 @@ from typing import TypeVar
 
 from quadlog_eventlog import Entry, Log, Message, Reader, Stream, Writer
 from quadlog_eventlog.codec import decode_change, encode_duplicate, encode_record
-from quadlog_projector.collector import uncollected
-from quadlog_projector.logs import logger
 from quadlog_projector.state.decider import decide
 from quadlog_projector.state.intake import read_event
 from quadlog_projector.state.lookahead import Lookahead
 from quadlog_projector.state.state import State
-from quadlog_projector.state.store import store_fault
-from quadlog_projector.tables import is_damage
+from quadlog_projector.storage.collector import uncollected
+from quadlog_projector.storage.logger import logger
+from quadlog_projector.storage.store import store_fault
+from quadlog_projector.storage.tables import is_damage
 from quadlog_schemas.errors import Fault, Fenced, OutcomeUnknown, Unavailable
 from quadlog_schemas.events import CREATION_ID, Event, Settings
 from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt

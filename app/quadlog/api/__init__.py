@@ -1,0 +1,1 @@
+"""What a local and a remote database share: the interface, its results, and what goes over HTTP."""

@@ -1,0 +1,252 @@
+"""Commands that write."""
+
+import os
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, Any, cast
+
+import typer
+
+from quadlog.api.loaded import not_rdf
+from quadlog.api.writes import Writing
+from quadlog.cli import printing
+from quadlog.cli.arguments import (
+    Base,
+    Db,
+    DryRun,
+    Encoding,
+    File,
+    InputFormat,
+    Json,
+    Parameters,
+    Sparql,
+    graph_of,
+    opened,
+    pairs_of,
+    parameters_of,
+    sparql_of,
+    with_event_options,
+    writing_to,
+)
+from quadlog.cli.terminal import progress, remark, say, say_json, table
+from quadlog.local.database import open as open_database
+from quadlog_producers import building
+from quadlog_producers.building import EventOptions
+from quadlog_producers.loading import Loading
+from quadlog_producers.values import as_graph
+from quadlog_schemas.display import Display
+from quadlog_schemas.errors import InvalidRequest
+from quadlog_schemas.events import Load
+from quadlog_schemas.records import Receipt, Rejected
+from quadlog_schemas.settings import Mode
+from quadlog_schemas.terms import to_quads
+from quadlog_schemas.vocabulary import PREFIXES
+from quadlog_syntax.nquads import read_quads
+from quadlog_syntax.sparql.naming import read_graph
+
+
+def report(db: Writing, doing: str, as_json: bool, write: Callable[[], Receipt], file: str | None = None) -> None:
+    """Write, and show the receipt. A script gets a rejected one as JSON too."""
+    try:
+        with progress(doing):
+            receipt = write()
+    except Rejected as rejected:
+        if as_json:
+            say_json(rejected.receipt)
+        raise
+    if file is not None and not as_json:
+        say(f"{file}:", "bold")
+    printing.receipt(receipt, Display(db.prefixes), as_json=as_json)
+
+
+def init(
+    db: Annotated[str, typer.Argument(metavar="DB", help="A new or empty folder.")],
+    mode: Annotated[Mode | None, typer.Option(help="How to reason. It cannot change later. Default: rdfs.")] = None,
+    log: Annotated[
+        str | None, typer.Option(help="Keep the logs at kafka://host:port/name, or join those there.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Create a database."""
+    with progress(f"Opening {db}"), open_database(db, mode, log=log) as created:
+        found = {"database": created.id, "mode": created.mode, "version": created.version}
+    if as_json:
+        say_json(found)
+    else:
+        say(f"{db} is a database in {found['mode']} mode, at version {found['version']}.")
+
+
+@with_event_options
+def load(
+    db: Db,
+    files: Annotated[
+        list[str],
+        typer.Argument(help="RDF, RDF Patch or SPARQL update files, folders or zip archives; - is standard input."),
+    ],
+    graph: Annotated[
+        str | None, typer.Option("--graph", "-g", help="The source for triples that have no graph.")
+    ] = None,
+    replace: Annotated[bool, typer.Option("--replace", help="Make the graph equal to the file.")] = False,
+    replace_all: Annotated[
+        bool, typer.Option("--replace-all", help="Make the whole database equal to the file.")
+    ] = False,
+    allow_empty: Annotated[bool, typer.Option("--allow-empty", help="Let an empty file empty the graph.")] = False,
+    format: InputFormat = None,
+    base: Base = None,
+    encoding: Encoding = None,
+    graph_per_file: Annotated[
+        bool, typer.Option("--graph-per-file", help="Give each file a graph: its path under --graph, or its file: URI.")
+    ] = False,
+    follow_imports: Annotated[
+        bool, typer.Option("--follow-imports", help="Resolve owl:imports among the files, and load those first.")
+    ] = False,
+    context: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="URL=FILE", help="A copy of a JSON-LD context. FILE alone is for documents that have none."
+        ),
+    ] = None,
+    fetch_contexts: Annotated[
+        bool, typer.Option("--fetch-contexts", help="Fetch the JSON-LD contexts that are not given.")
+    ] = False,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Load files, each as one event."""
+    with writing_to(db, options) as target:
+
+        def name_graph(own: Mapping[str, str]) -> str:
+            return read_graph(str(graph), {**own, **PREFIXES, **target.prefixes})
+
+        with progress("Finding the files"):
+            loading = Loading(
+                files,
+                target.limits,
+                None if graph is None else name_graph,
+                replace=replace,
+                replace_all=replace_all,
+                allow_empty=allow_empty,
+                format=format,
+                base=base,
+                encoding=encoding,
+                graph_per_file=graph_per_file,
+                follow_imports=follow_imports,
+                contexts=dict(map(_context, context or ())),
+                fetch_contexts=fetch_contexts,
+            )
+        with loading:
+            if loading.skipped:
+                remark(not_rdf(loading.skipped))
+            count = len(loading.files)
+            for number, file in enumerate(loading.files):
+                doing = f"Loading {file.name}" + (f" ({number + 1} of {count})" if count > 1 else "")
+                write = partial(target._load_file, loading, number, dry_run, cast(EventOptions, options))
+                report(target, doing, as_json, write, file.name if count > 1 or file.was_found else None)
+
+
+def _context(text: str) -> tuple[str | None, str]:
+    """Both an address and a path may have an equals sign."""
+    splits = [(text[:at], text[at + 1 :]) for at, character in enumerate(text) if character == "="]
+    if not splits or os.path.isfile(text):
+        if "://" in text:
+            raise InvalidRequest(f"--context {text} names no file. Give {text}=FILE, or use --fetch-contexts.")
+        return None, text
+    return next((split for split in splits if os.path.isfile(split[1])), splits[-1])
+
+
+@with_event_options
+def update(
+    db: Db,
+    sparql: Sparql = None,
+    file: File = None,
+    parameter: Parameters = None,
+    base: Base = None,
+    dry_run: DryRun = False,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """Run a SPARQL update."""
+    text, base = sparql_of(sparql, file, base)
+    with writing_to(db, options) as target:
+        values = parameters_of(parameter, target.prefixes)
+        report(
+            target,
+            "Updating",
+            as_json,
+            partial(target.update, text, parameters=values, base=base, dry_run=dry_run, **options),
+        )
+
+
+def _tagging(verb: str, help: str) -> Callable[..., None]:
+    def command(
+        db: Db,
+        name: Annotated[str, typer.Argument(metavar="TRIPLESET", help="Its IRI.")],
+        pattern: Annotated[str | None, typer.Argument(help="A SPARQL pattern, such as '?s a :Ship'.")] = None,
+        where: Annotated[
+            str | None, typer.Option(help="A clause whose solutions fill the pattern's variables.")
+        ] = None,
+        quads: Annotated[str | None, typer.Option(help="An RDF file of the very quads.")] = None,
+        graph: Annotated[str | None, typer.Option(help="The source of that file's triples.")] = None,
+        parameter: Parameters = None,
+        dry_run: DryRun = False,
+        as_json: Json = False,
+        *,
+        options: dict[str, Any],
+    ) -> None:
+        with writing_to(db, options) as target:
+            prefixes, named = target.prefixes, None
+            if quads is not None:
+                document = building.load(quads, target.limits)
+                if not isinstance(document, Load):
+                    raise InvalidRequest(f"{quads} is not an RDF document.")
+                named = to_quads(read_quads(document.quads, as_graph(graph_of(graph, prefixes))))
+            selection = {"pattern": pattern, "where": where, "parameters": parameters_of(parameter, prefixes)}
+            write = partial(
+                getattr(target, verb), read_graph(name, prefixes), named, dry_run=dry_run, **selection, **options
+            )
+            report(target, "Tagging", as_json, write)
+
+    command.__name__, command.__doc__ = verb, help
+    return with_event_options(command)
+
+
+tag = _tagging("tag", "Put held quads in a tripleset.")
+untag = _tagging("untag", "Take quads out of a tripleset.")
+
+
+@with_event_options
+def materialise(
+    db: Db,
+    graphset: Annotated[str, typer.Argument(help="As {a, b}.")],
+    graph: Annotated[str, typer.Argument(help="The new source.")],
+    dry_run: DryRun = False,
+    as_json: Json = False,
+    *,
+    options: dict[str, Any],
+) -> None:
+    """State a graphset's triples in a new source."""
+    with writing_to(db, options) as target:
+        names = read_graph(graphset, target.prefixes), read_graph(graph, target.prefixes)
+        report(target, "Materialising", as_json, partial(target.materialise, *names, dry_run=dry_run, **options))
+
+
+def configure(
+    db: Db,
+    limit: Annotated[list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Change a limit.")] = None,
+    prefix: Annotated[list[str] | None, typer.Option(metavar="PREFIX=IRI", help="Set a prefix.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Show or change the limits and prefixes."""
+    limits: dict[str, Any] = pairs_of(limit)
+    prefixes = {name.removesuffix(":"): iri.strip("<>") for name, iri in pairs_of(prefix).items()}
+    with opened(db) as database:
+        if limits or prefixes:
+            report(database, "Configuring", as_json, partial(database.configure, limits=limits, prefixes=prefixes))
+        elif as_json:
+            say_json({"mode": database.mode, "limits": database.limits, "prefixes": database.prefixes})
+        else:
+            known = [(f"{name}:", iri) for name, iri in sorted(database.prefixes.items())]
+            table(["setting", "value"], [("mode", database.mode), *database.limits, *known])

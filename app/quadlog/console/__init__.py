@@ -1,0 +1,1 @@
+"""The web console's files, which the server hands out as they are."""

@@ -1,0 +1,1 @@
+"""A database in a folder of this machine."""

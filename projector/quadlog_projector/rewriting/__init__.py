@@ -1,6 +1,0 @@
-"""Updates as plain SPARQL 1.1 for a materialised store (Disjointness, Algorithms 1 to 5)."""
-
-from quadlog_projector.rewriting.ontology import Ontology
-from quadlog_projector.rewriting.requests import rewrite_as_ask, rewrite_as_update
-
-__all__ = ["Ontology", "rewrite_as_ask", "rewrite_as_update"]

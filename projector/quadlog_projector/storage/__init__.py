@@ -1,0 +1,1 @@
+"""What both workers stand on: SQLite tables, term numbers, Oxigraph writes and the isolated process."""

@@ -1,8 +1,0 @@
-"""Documents as people have them: bytes in, an event's body out, and back. Nothing here opens a file or a socket."""
-
-from quadlog_schemas.documents.decoding import decode_text
-from quadlog_schemas.documents.formats import rdf_format
-from quadlog_schemas.documents.reading import misses_its_graph, read_document
-from quadlog_schemas.documents.writing import write_document
-
-__all__ = ["decode_text", "misses_its_graph", "rdf_format", "read_document", "write_document"]

@@ -1,0 +1,1 @@
+"""Reading and writing text: SPARQL, documents, RDF Patch and blank node structures."""
