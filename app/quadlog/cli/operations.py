@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from quadlog.cli import printing
 from quadlog.cli.arguments import Db, Json, opened
 from quadlog.cli.terminal import configure_logging, progress, say, say_json, table, text
 from quadlog.local import offline
