@@ -1,8 +1,9 @@
 """quadlog: an event-sourced RDF database. Only the names here are public."""
 
+from quadlog.api.database import Database
 from quadlog.api.loaded import Loaded
 from quadlog.api.wire import Refused
-from quadlog.local.database import Database, open
+from quadlog.local.database import open
 from quadlog.local.offline import check, copy_log, status
 from quadlog.local.provenance import vocabulary
 from quadlog.local.rewriter import rejection_ask, rewrite, self_conflict_ask

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Generator, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import pyoxigraph as ox
 import rdflib
@@ -11,10 +11,11 @@ from rdflib.plugins.stores.memory import SimpleMemory
 from rdflib.query import Result
 from rdflib.store import NO_STORE, VALID_STORE, Store
 
+from quadlog.api.database import Database
 from quadlog.api.rdflib_terms import from_rdflib, to_rdflib, to_result
-from quadlog.local.database import Database
+from quadlog.api.wire import is_server
 from quadlog.local.database import open as open_database
-from quadlog.remote import is_server, server_of
+from quadlog.remote import server_of
 from quadlog.runtime.folder import Folder
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
@@ -40,9 +41,6 @@ from quadlog_schemas.terms import (
 )
 from quadlog_schemas.vocabulary import DEFAULT
 
-if TYPE_CHECKING:
-    from quadlog.remote.database import RemoteDatabase
-
 _Pattern = tuple[Term | None, Term | None, Term | None, Term | None]
 _ANYTHING = (None, None, None)
 _MADE_UP = re.compile("_:N[0-9a-f]{32}")
@@ -60,7 +58,7 @@ class QuadlogStore(Store):
 
     def __init__(
         self,
-        configuration: "str | Database | RemoteDatabase | None" = None,
+        configuration: str | Database | None = None,
         identifier: rdflib.term.Identifier | None = None,
         *,
         at: At | None = None,
@@ -86,7 +84,7 @@ class QuadlogStore(Store):
             self._bind_prefixes()
 
     @property
-    def db(self) -> "Database | RemoteDatabase":
+    def db(self) -> Database:
         if self._db is None:
             raise InvalidRequest("The store is not open. Give open() a folder or a URL, and create=True for a new one.")
         return self._db

@@ -33,6 +33,7 @@ def prefixed(*others: str) -> Callable[[F], F]:
                 options[name] = _expanded(options[name], db)
             return method(db, *given, *arguments[len(given) :], **options)
 
+        vars(wrapper)["prefixed"] = others
         return cast(F, wrapper)
 
     return decorate

@@ -104,6 +104,10 @@ class Page(_Document):
     more: bool
 
 
+def is_server(place: str) -> bool:
+    return place.lower().startswith(("http://", "https://"))
+
+
 def is_loopback(host: str) -> bool:
     """Judged by its text alone: what a name resolves to can change."""
     with suppress(ValueError):

@@ -8,16 +8,17 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from functools import wraps
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias
 
 import typer
 
-from quadlog.api.writes import Writing
+from quadlog.api.database import Database
+from quadlog.api.wire import is_server
+from quadlog.api.writable import Writable
 from quadlog.cli.terminal import progress, remark
-from quadlog.local.database import Database
 from quadlog.local.database import open as open_database
-from quadlog.local.log_only import Appender
-from quadlog.remote import connect, is_server, server_of
+from quadlog.local.log_writer import LogWriter
+from quadlog.remote import connect, server_of
 from quadlog.runtime.folder import Folder
 from quadlog_producers.files import read_text
 from quadlog_projector.history import layout
@@ -29,9 +30,6 @@ from quadlog_schemas.settings import Inferences, Policy, SelfConflict
 from quadlog_schemas.terms import Node, to_node
 from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.sparql.naming import read_graph, read_term
-
-if TYPE_CHECKING:
-    from quadlog.remote.database import RemoteDatabase
 
 _LOCK_SECONDS = 10
 """Two commands on one folder take turns."""
@@ -95,7 +93,7 @@ def with_event_options(command: Callable[..., None]) -> Callable[..., None]:
     return wrapper
 
 
-def opened(db: str, *, wait: float = _LOCK_SECONDS) -> "Database | RemoteDatabase":
+def opened(db: str, *, wait: float = _LOCK_SECONDS) -> Database:
     """The folder of a running server is opened through that server."""
     if db.startswith("kafka:"):
         raise InvalidRequest(f"This needs a store, not just a log. Make one with `quadlog init FOLDER --log {db}`.")
@@ -109,13 +107,13 @@ def opened(db: str, *, wait: float = _LOCK_SECONDS) -> "Database | RemoteDatabas
 
 
 @contextmanager
-def writing_to(db: str, options: dict[str, Any]) -> Iterator[Writing]:
+def writing_to(db: str, options: dict[str, Any]) -> Iterator[Writable]:
     """The database or, where its store is another process's, its log."""
-    target: Database | RemoteDatabase | Appender
+    target: Database | LogWriter
     try:
-        target = Appender(db, {}) if db.startswith(("kafka:", "sqlite:")) else opened(db, wait=0)
+        target = LogWriter(db, {}) if db.startswith(("kafka:", "sqlite:")) else opened(db, wait=0)
     except Locked:
-        target = Appender(db, known_prefixes(db))
+        target = LogWriter(db, known_prefixes(db))
     with target:
         for name in ("tripleset", "if_exists", "if_absent"):
             options[name] = graph_of(options[name], target.prefixes)
@@ -175,7 +173,7 @@ def pairs_of(texts: list[str] | None) -> dict[str, str]:
     return dict(each.split("=", 1) for each in texts or ())
 
 
-def version_of(db: "Database | RemoteDatabase", at: str | None) -> int | None:
+def version_of(db: Database, at: str | None) -> int | None:
     """The version that --at means, which is then said."""
     if at is None:
         return None
@@ -185,7 +183,7 @@ def version_of(db: "Database | RemoteDatabase", at: str | None) -> int | None:
     return version
 
 
-def remark_on_absent(db: "Database | RemoteDatabase", graphs: list[str] | None, version: int | None) -> None:
+def remark_on_absent(db: Database, graphs: list[str] | None, version: int | None) -> None:
     """A mistyped source would otherwise look like an empty one."""
     if graphs:
         prefixes, present = db.prefixes, {DEFAULT, *(f"<{name}>" for name in db.graphs(version))}

@@ -8,9 +8,9 @@ from typing import Annotated
 
 import typer
 
+from quadlog.api.database import Database
 from quadlog.cli import printing
 from quadlog.cli.terminal import say
-from quadlog.local.database import Database
 from quadlog.local.database import open as open_database
 from quadlog.runtime.folder import Folder
 from quadlog_schemas.display import Display

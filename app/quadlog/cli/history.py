@@ -27,10 +27,10 @@ from quadlog.cli.arguments import (
 from quadlog.cli.queries import EscapeFormulas, Output, ResultsFormat, present, writing
 from quadlog.cli.terminal import progress, remark, say, say_json, table, text
 from quadlog.cli.updates import report
-from quadlog.local.log_only import Appender
+from quadlog.local.log_writer import LogWriter
 from quadlog.local.provenance import vocabulary as vocabulary_text
-from quadlog.local.replay import replay_folder
 from quadlog.runtime.folder import Folder
+from quadlog.runtime.replay import replay_folder
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, Locked
 from quadlog_schemas.records import Receipt, Status
@@ -91,8 +91,8 @@ def _look_up(db: str, id: str) -> Receipt:
     except Locked:
         has_store = False
     if not has_store:
-        with Appender(db, {}) as appender:
-            receipt = appender.receipt(id)
+        with LogWriter(db, {}) as writer:
+            receipt = writer.receipt(id)
     if receipt is None:
         raise Error(f"No event with the id {id} has been decided. It is safe to send it again with that id.")
     return receipt

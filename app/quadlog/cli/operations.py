@@ -9,11 +9,12 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from quadlog.api.wire import is_server
 from quadlog.cli import printing
 from quadlog.cli.arguments import Db, Json, opened
 from quadlog.cli.terminal import configure_logging, progress, say, say_json, table, text
 from quadlog.local import offline
-from quadlog.remote import connect, is_server
+from quadlog.remote import connect
 from quadlog.runtime import heartbeats
 from quadlog.runtime.folder import Folder
 from quadlog_schemas.display import Display

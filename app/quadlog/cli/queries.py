@@ -10,6 +10,7 @@ import pyoxigraph as ox
 import typer
 
 from quadlog.api.formats import write_results
+from quadlog.api.wire import is_server
 from quadlog.cli import printing
 from quadlog.cli.arguments import (
     At,
@@ -32,7 +33,7 @@ from quadlog.cli.arguments import (
 )
 from quadlog.cli.operations import until_stopped
 from quadlog.cli.terminal import is_terminal, progress
-from quadlog.remote import connect, is_server
+from quadlog.remote import connect
 from quadlog.runtime.folder import log_of
 from quadlog_eventlog import open_log
 from quadlog_producers.selection import Filters, Selection

@@ -8,7 +8,7 @@ from typing import Annotated, Any, cast
 import typer
 
 from quadlog.api.loaded import not_rdf
-from quadlog.api.writes import Writing
+from quadlog.api.writable import Writable
 from quadlog.cli import printing
 from quadlog.cli.arguments import (
     Base,
@@ -45,7 +45,7 @@ from quadlog_syntax.nquads import read_quads
 from quadlog_syntax.sparql.naming import read_graph
 
 
-def report(db: Writing, doing: str, as_json: bool, write: Callable[[], Receipt], file: str | None = None) -> None:
+def report(db: Writable, doing: str, as_json: bool, write: Callable[[], Receipt], file: str | None = None) -> None:
     """Write, and show the receipt. A script gets a rejected one as JSON too."""
     try:
         with progress(doing):

@@ -3,63 +3,60 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import IO, Any, Self, Unpack
+from typing import IO, Any, Unpack
 
 import pyoxigraph as ox
 from pydantic import ValidationError
 
 from quadlog.api.answers import at_once, lazily, when_few
+from quadlog.api.database import Database, Progress, Sources
 from quadlog.api.datasets import with_dataset
-from quadlog.api.prefixes import prefixed
 from quadlog.api.warnings import warn_caller
-from quadlog.local import replay
-from quadlog.local.history import Recalling
-from quadlog.local.index import Past
-from quadlog.local.provenance import History
-from quadlog.local.replay import Progress, quietly, replay_folder
+from quadlog.local import reverts
+from quadlog.local.index import HistoryIndex
+from quadlog.local.provenance import LocalHistory
+from quadlog.runtime import replay
 from quadlog.runtime.folder import Folder
 from quadlog.runtime.instance import Engine
 from quadlog_eventlog.codec import describe
+from quadlog_producers.building import EventOptions
 from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
-from quadlog_producers.values import Graph, as_graph, as_parameters, one_or_more
+from quadlog_producers.values import Graph, as_graph, as_named, as_parameters, one_or_more
 from quadlog_projector.audit import digests
+from quadlog_projector.history import derivations, journal, statistics
 from quadlog_projector.history.reader import View
 from quadlog_projector.query.evaluation import Results, needs_no_options, read_query
 from quadlog_projector.query.stores import Stores, answer
 from quadlog_projector.state.decider import rehearse
 from quadlog_projector.state.documents import as_difference
+from quadlog_projector.storage.head import first_record
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Settings
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.moments import At
-from quadlog_schemas.records import ChangeRecord, Receipt, Rejected
-from quadlog_schemas.reports import Replay, Verification
+from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
+from quadlog_schemas.reports import Derivation, Diff, Interval, Replay, Stats, Tally, Verification, Version
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.terms import Quad, to_quads
 from quadlog_schemas.vocabulary import TYPE
 from quadlog_syntax.documents import rdf_format, write_document
 
 _BARE_QUERIES = 256
-Sources = Iterable[Graph] | Graph
 
 
-class Database(Recalling):
-    """Made by `quadlog.open`. Threads may share it and its results, but a forked process may use neither."""
-
+class LocalDatabase(Database):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
-        self._past = Past(engine)
-        self.history = History(engine)
+        self._index = HistoryIndex(engine)
+        self.history = LocalHistory(engine)
         self._bare: dict[str, tuple[object, object, str]] = {}
         """Small queries that Oxigraph can take as they are, with the prefixes and limits that each was read under.
 
         A selective query takes Oxigraph less time than it takes to choose a store and a thread for it.
         """
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._engine.close(finish_history=error is None)
@@ -91,17 +88,14 @@ class Database(Recalling):
         return dict(self._engine.head.prefixes)
 
     def receipt(self, id: str) -> Receipt | None:
-        """The receipt of the event with this id, if it has been decided."""
         self._engine.catch_up()
         return self._engine.with_state(lambda state: state.receipts.of(id))
 
     def sync(self) -> int:
-        """Wait for what other processes have written so far, and give the version."""
         self._engine.catch_up()
         return self.version
 
     def submit_many(self, events: Sequence[Event]) -> list[Receipt]:
-        """Write events that are already built, with one commit for many. A rejection is returned, not raised."""
         return self._engine.submit(events) if events else []
 
     def _receipt_for(self, event: Event, dry_run: bool) -> Receipt:
@@ -124,7 +118,6 @@ class Database(Recalling):
         # Another writer came between. The whole document cannot lose such a race.
         return self.submit(event.model_copy(update={"id": f"{event.id}-whole"}))
 
-    @prefixed()
     def query(
         self,
         sparql: str,
@@ -138,11 +131,6 @@ class Database(Recalling):
         default_graphs: Iterable[Graph] | None = None,
         named_graphs: Iterable[Graph] | None = None,
     ) -> Results:
-        """Solutions or triples as pyoxigraph gives them, or for ASK a bool.
-
-        `at`, `sources`, `tripleset` and `inferred=False` each narrow the quads that the query sees.
-        `default_graphs` and `named_graphs` take the place of its FROM and FROM NAMED.
-        """
         state = self._engine.state
         head = state.published
         options: tuple[object, ...] = at, sources, tripleset, parameters, base, default_graphs, named_graphs
@@ -156,7 +144,7 @@ class Database(Recalling):
         warn_caller(query.warning)
         query, view = with_dataset(query, default_graphs, named_graphs), self._view(at, sources, tripleset, inferred)
         stores = Stores(
-            state.store.reading, self._past.store_for, self._past.reader, partial(lazily, store=state.folder)
+            state.store.reading, self._index.store_for, self._index.reader, partial(lazily, store=state.folder)
         )
         results = answer(query, view, stores, pinned=at is not None, plain=head.mode is Mode.PLAIN)[0]
         if is_bare and needs_no_options(query):
@@ -173,7 +161,6 @@ class Database(Recalling):
         tag = None if tripleset is None else as_graph(tripleset)
         return View(self.resolve(at), trusted, tag, inferred or self.mode is Mode.PLAIN)
 
-    @prefixed()
     def export(
         self,
         at: At | None = None,
@@ -183,11 +170,9 @@ class Database(Recalling):
         sources: Sources | None = None,
         tripleset: Graph | None = None,
     ) -> Iterator[ox.Quad]:
-        """The held quads, or with `inferred` the closure, as written. The default source is the default graph."""
         pages = self._pages(self._view(at, sources, tripleset, inferred), graph)
         return (quad for page in pages for quad in to_quads(page))
 
-    @prefixed()
     def dump(
         self,
         output: IO[bytes],
@@ -200,32 +185,26 @@ class Database(Recalling):
         tripleset: Graph | None = None,
         tags: bool = True,
     ) -> None:
-        """Write what `export` gives as a document, with tags as RDF 1.2 annotations that `load` reads back."""
         rdf_format(format)
         view = self._view(at, sources, tripleset, inferred)
-        with self._past.reader(view.version) as reader:
+        with self._index.reader(view.version) as reader:
             tagged = reader.tags(view.version) if tags else {}
         quads = (quad for page in self._pages(view, graph) for quad in page)
         write_document(quads, format, output, prefixes=self.prefixes, tags=tagged)
 
     def _pages(self, view: View, graph: Graph | None) -> Iterator[list[Quad]]:
-        with self._past.reader(view.version) as reader:
+        with self._index.reader(view.version) as reader:
             for page in reader.scan(view, None if graph is None else as_graph(graph)):
                 yield [quad for quad, _ in page]
                 self._engine.check_process()
 
-    @prefixed()
     def changes(self, since: At = 0, follow: bool = False, **filters: Unpack[Filters]) -> Iterator[ChangeRecord]:
-        """The change records after version `since`, in order; with `follow`, waiting for more.
-
-        With filters, a record has only its matching quads, and one that has none is left out.
-        """
-        start = -1 if since == -1 else self._after(since) - 1
+        start = -1 if since == -1 else self._index.first_after(since) - 1
         return self._changes(start, follow, self._primed(Selection(filters), start))
 
     def _primed(self, selection: Selection, version: int) -> Selection:
         if selection.needs_state and version >= 0:
-            with self._past.reader(version) as reader:
+            with self._index.reader(version) as reader:
                 typed = reader.match(View(version), {"p": [TYPE], "o": selection.classes}) or ()
                 selection.prime(typed, [quad for name in selection.triplesets for quad in reader.tags(version, name)])
         return selection
@@ -237,6 +216,108 @@ class Database(Recalling):
                 engine.catch_up()  # Whoever is told of a version can read it.
             yield from filter(None, map(selection.select, batch))
 
+    def resolve(self, at: At | None) -> int:
+        return self._index.resolve(at)
+
+    def graphs(self, at: At | None = None) -> list[str]:
+        version = self.resolve(at)
+        with self._index.reader(version) as reader:
+            return [graph.strip("<>") for graph in reader.graphs(version)]
+
+    def names(self) -> dict[str, int]:
+        with self._index.reader(self.resolve(None)) as reader:
+            return reader.names()
+
+    def log(
+        self,
+        *,
+        graph: Graph | None = None,
+        subject: Any = None,
+        user: str | None = None,
+        status: str | None = None,
+        since: At | None = None,
+        until: At | None = None,
+        id: str | None = None,
+        limit: int | None = None,
+    ) -> Iterator[Version]:
+        if status is not None and status not in list(Status):
+            raise InvalidRequest(f"{status!r} is not a status. Choose from {', '.join(Status)}.")
+        first, last = self._index.first_after(since), self.resolve(until)
+        if id is not None:
+            receipt = self._engine.with_state(lambda state: state.receipts.of(id))
+            first, last = (max(first, receipt.version), min(last, receipt.version)) if receipt else (1, 0)
+        wanted = journal.LogFilter(
+            first,
+            last,
+            None if graph is None else as_graph(graph),
+            None if subject is None else as_named(subject, self.prefixes),
+            user,
+            None if status is None else Status(status),
+        )
+        return islice(self._versions(wanted), limit and max(limit, 0))
+
+    def _versions(self, wanted: journal.LogFilter) -> Iterator[Version]:
+        with self._index.reader(wanted.last) as reader:
+            yield from journal.log(reader, wanted)
+
+    def show(self, at: At | None = None) -> ChangeRecord:
+        version = self.resolve(at)
+        with self._index.reader(version) as reader:
+            position = reader.position(version)
+        record = self._engine.feed.run(first_record(self._engine.log, position))
+        assert record is not None
+        return record
+
+    def diff(self, a: At, b: At | None = None, *, inferred: bool = False, graph: Graph | None = None) -> Diff:
+        start, end = self.resolve(a), self.resolve(b)
+        with self._index.reader(max(start, end)) as reader:
+            return journal.diff(reader, start, end, None if graph is None else as_graph(graph), inferred=inferred)
+
+    def blame(
+        self, s: Any, p: Any = None, o: Any = None, *, graph: Graph | None = None, inferred: bool = False
+    ) -> list[Interval]:
+        newest, prefixes = self.resolve(None), self.prefixes
+        terms = {
+            column: as_named(term, prefixes) for column, term in zip("spo", (s, p, o), strict=True) if term is not None
+        }
+        if not terms:
+            raise InvalidRequest("Say what to blame: a resource, or the terms of a triple.")
+        within = {} if graph is None else {"g": [as_graph(graph)]}
+        with self._index.reader(newest) as reader:
+            patterns = [{**{column: reader.terms.spellings(term) for column, term in terms.items()}, **within}]
+            if terms.keys() == {"s"}:
+                patterns.append({"o": [terms["s"]], **within})
+            return journal.blame(reader, patterns, newest, inferred=inferred)
+
+    def why(self, s: Any, p: Any, o: Any, *, at: At | None = None) -> list[Derivation]:
+        version, prefixes = self.resolve(at), self.prefixes
+        triple = as_named(s, prefixes), as_named(p, prefixes), as_named(o, prefixes)
+        with self._index.reader(version) as reader:
+            return derivations.why(reader, triple, version, self._engine.head.mode)
+
+    def stats(self, at: At | None = None) -> Stats:
+        version = self.resolve(at)
+        with self._index.reader(version) as reader:
+            return statistics.stats(reader, version)
+
+    def triplesets(self, at: At | None = None) -> dict[str, Tally]:
+        version = self.resolve(at)
+        with self._index.reader(version) as reader:
+            return {name[1:-1]: tally for name, tally in statistics.triplesets(reader, version).items()}
+
+    def entails(self, a: Graph, b: Graph, *, at: At | None = None) -> bool:
+        version, head = self.resolve(at), self._engine.head
+        with self._index.reader(version) as reader:
+            return statistics.entails(reader, as_graph(a), as_graph(b), version, head.mode, head.limits)
+
+    def revert(
+        self, version: At, *, force: bool = False, dry_run: bool = False, **options: Unpack[EventOptions]
+    ) -> Receipt:
+        return reverts.revert(self, self._index, version, force, dry_run, options)
+
+    def restore(self, to: At, *, dry_run: bool = False, **options: Unpack[EventOptions]) -> Receipt:
+        return reverts.restore(self, self._index, to, dry_run, options)
+
     def replay(
         self,
         into: str | os.PathLike[str],
@@ -247,22 +328,18 @@ class Database(Recalling):
         skip: Iterable[At] | At = (),
         progress: Progress | None = None,
     ) -> Replay:
-        """Make a new database, in a folder or on Kafka, of this one's versions up to `to`.
-
-        With `recompute`, each event is decided afresh: under `policy` if one is given, and without those in `skip`.
-        """
         engine, last, skipped = self._engine, self.resolve(to), set(map(self.resolve, one_or_more(skip)))
-        return replay_folder(engine.folder, str(into), last, recompute, policy, skipped, engine.log_settings, progress)
+        return replay.replay_folder(
+            engine.folder, str(into), last, recompute, policy, skipped, engine.log_settings, progress
+        )
 
     def verify(self, *, progress: Progress | None = None) -> Verification:
-        """Check the stores against the changes log, and that against its events, by deciding each one again."""
         engine = self._engine
         live, version = engine.with_state(lambda state: (digests.of_state(state), state.published.version))
         engine.await_history(version)
-        return engine.feed.run(replay.verify(engine.log, engine.folder, version, live, progress or quietly))
+        return engine.feed.run(replay.verify(engine.log, engine.folder, version, live, progress or replay.quietly))
 
     def snapshot(self) -> Path:
-        """Take a snapshot now, from which a replica can start, and give its folder."""
         return self._engine.with_state(lambda state: state.snapshot(self._engine.folder.snapshots))
 
 
@@ -276,7 +353,7 @@ def open(
     log_settings: Mapping[str, str] | None = None,
     timeout: float | None = 120,
     wait: float = 0,
-) -> Database:
+) -> LocalDatabase:
     """Open the database in a folder, creating it in `mode` (by default rdfs) if it is absent.
 
     `log` puts the logs elsewhere, as on `kafka://host:9092/name`; the folder remembers it. This process decides
@@ -297,4 +374,4 @@ def open(
         timeout=timeout,
         wait=wait,
     )
-    return Database(engine)
+    return LocalDatabase(engine)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 from sqlite3 import Error as SqliteError
 
@@ -13,11 +14,11 @@ from quadlog_projector.history.reader import Reader, View
 from quadlog_projector.query.views import Views
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import UnknownVersion
-from quadlog_schemas.moments import At
+from quadlog_schemas.moments import At, first_moment
 from quadlog_syntax.sparql.algebra import Query
 
 
-class Past:
+class HistoryIndex:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._idle: list[Reader] = []
@@ -59,6 +60,16 @@ class Past:
             raise UnknownVersion(f"There is no version {at}: the versions are 0 to {newest}.")
         with self.reader(newest) as reader:
             return reader.resolve(at, newest)
+
+    def first_after(self, since: At | None) -> int:
+        if since is None:
+            return 0
+        if (time := first_moment(since)) is None:
+            return self.resolve(since) + 1
+        try:
+            return self.resolve(time - timedelta(microseconds=1)) + 1
+        except (UnknownVersion, OverflowError):
+            return 0
 
     def store_for(self, query: Query, view: View) -> ox.Store:
         engine = self._engine

@@ -3,10 +3,8 @@
 import os
 from collections.abc import Mapping
 
-from quadlog.local import replay
-from quadlog.local.database import Database
-from quadlog.local.replay import Progress
-from quadlog.runtime import heartbeats
+from quadlog.api.database import Database, Progress
+from quadlog.runtime import heartbeats, replay
 from quadlog.runtime.loop import run_apart
 from quadlog_producers import building
 from quadlog_producers.files import Readable

@@ -4,11 +4,12 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.resources import files
-from typing import IO, Any
+from typing import Any
 
 import pyoxigraph as ox
 
 from quadlog.api.answers import lazily, lazy_quads
+from quadlog.api.database import History
 from quadlog.api.formats import query_errors
 from quadlog.api.warnings import warn_caller
 from quadlog.runtime.instance import Engine
@@ -16,9 +17,7 @@ from quadlog_producers.values import as_parameters
 from quadlog_projector.history.reader import Reader
 from quadlog_projector.query.evaluation import Results, read_query
 from quadlog_projector.query.provenance_store import ProvenanceStore
-from quadlog_schemas.vocabulary import HISTORY_PREFIXES, PREFIXES
-from quadlog_syntax.documents import rdf_format
-from quadlog_syntax.documents.writing import write_nodes
+from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 
 
 def vocabulary() -> str:
@@ -26,9 +25,7 @@ def vocabulary() -> str:
     return files("quadlog_schemas").joinpath("provenance.ttl").read_text("utf-8")
 
 
-class History:
-    """`db.history`. Its queries may use the prefixes upd:, prov: and ql: without declaring them."""
-
+class LocalHistory(History):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._lock = threading.Lock()
@@ -49,7 +46,6 @@ class History:
             yield self._store, head.version
 
     def query(self, sparql: str, *, parameters: Mapping[str, Any] | None = None, base: str | None = None) -> Results:
-        """The default graph is the provenance graph. GRAPH and FROM can name version graphs and data graphs."""
         head = self._engine.head
         query = read_query(
             sparql, base, tuple((head.prefixes | HISTORY_PREFIXES).items()), as_parameters(parameters), head.limits
@@ -61,9 +57,6 @@ class History:
     def export(self) -> Iterator[ox.Quad]:
         with self._opened() as (store, version):
             return lazy_quads(lambda: store.export(version), self._engine.folder.provenance)
-
-    def dump(self, output: IO[bytes], format: str = "turtle") -> None:
-        write_nodes(self.export(), rdf_format(format), output, PREFIXES | HISTORY_PREFIXES)
 
     def _close(self) -> None:
         with self._lock:

@@ -3,6 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
+from quadlog.api.wire import is_server
 from quadlog.runtime.folder import Folder
 from quadlog.runtime.notice import notice_in
 
@@ -10,19 +11,12 @@ if TYPE_CHECKING:
     from quadlog.remote.database import RemoteDatabase
 
 
-def is_server(place: str) -> bool:
-    return place.lower().startswith(("http://", "https://"))
-
-
 def connect(url: str, token: str | None = None, *, timeout: float | None = 600) -> "RemoteDatabase":
     """The database of the server at `url`, with the methods of a local one.
 
     `token` is by default the environment's QUADLOG_TOKEN. `timeout` bounds the seconds for which it may be silent.
     """
-    from quadlog.remote.database import RemoteDatabase  # httpx is slow to import.
-    from quadlog.remote.transport import Transport
-
-    return RemoteDatabase(Transport(url, token or os.environ.get("QUADLOG_TOKEN"), timeout))
+    return _connected(url, token or os.environ.get("QUADLOG_TOKEN"), timeout)
 
 
 def server_of(place: str) -> "RemoteDatabase | None":
@@ -31,7 +25,11 @@ def server_of(place: str) -> "RemoteDatabase | None":
         return connect(place)
     if "://" in place or not (notice := notice_in(Folder(place))):
         return None
-    from quadlog.remote.database import RemoteDatabase
+    return _connected(notice.url, notice.token, None, Folder(place))
+
+
+def _connected(url: str, token: str | None, timeout: float | None, folder: Folder | None = None) -> "RemoteDatabase":
+    from quadlog.remote.database import RemoteDatabase  # httpx is slow to import.
     from quadlog.remote.transport import Transport
 
-    return RemoteDatabase(Transport(notice.url, notice.token, None), Folder(place))
+    return RemoteDatabase(Transport(url, token, timeout), folder)  # type: ignore[abstract]

@@ -1,44 +1,62 @@
 """A database behind a server."""
 
+import inspect
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import uuid
+from abc import update_abstractmethods
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import wraps
 from pathlib import Path
-from typing import IO, Any, Self, Unpack
+from typing import IO, Any, Unpack
 
 import pyoxigraph as ox
 
+from quadlog.api.database import Database, Progress, Sources
 from quadlog.api.prefixes import prefixed
 from quadlog.api.wire import Info
-from quadlog.local.database import Sources
-from quadlog.local.replay import Progress, replay_folder
 from quadlog.remote import feed
-from quadlog.remote.history import RemoteRecalling
-from quadlog.remote.queries import RemoteHistory, ask, at_text, graph_text, quads_in, view_of
+from quadlog.remote.arguments import as_sent, at_text, graph_text, term_text, view_of
+from quadlog.remote.queries import RemoteHistory, ask, quads_in
 from quadlog.remote.transport import Transport
 from quadlog.runtime.folder import Folder
+from quadlog.runtime.replay import replay_folder
 from quadlog_eventlog.codec import encode_event
+from quadlog_producers import building
+from quadlog_producers.building import EventOptions
 from quadlog_producers.selection import Filters
 from quadlog_producers.values import Graph, as_iri, one_or_more
 from quadlog_projector.query.evaluation import Results
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Event
+from quadlog_schemas.events import Event, Patch
 from quadlog_schemas.moments import At
-from quadlog_schemas.records import ChangeRecord, Receipt
-from quadlog_schemas.reports import LogStatus, Replay, Verification
+from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
+from quadlog_schemas.reports import LogStatus, Replay, Verification, Version
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.vocabulary import QL
 from quadlog_syntax.documents import rdf_format
 
+_PAGE = 1000
 _EMPTY_GRAPH = f"{QL}nothing"
 """The protocol cannot say that a dataset has no graphs, but nobody can write to this one."""
 
 
-class RemoteDatabase(RemoteRecalling):
-    """Made by `quadlog.connect`. Its methods are those of `quadlog.Database`, and threads may share it.
+def _by_route(declared: Callable[..., Any]) -> Callable[..., Any]:
+    signature = inspect.signature(declared)
 
-    Files, and the documents that LOAD names, are read here and not by the server.
-    """
+    @wraps(declared, updated=())
+    def method(*arguments: Any, **options: Any) -> Any:
+        given = signature.bind(*arguments, **options).arguments
+        transport = given.pop("self")._transport
+        sent = {name: as_sent(value, signature.parameters[name].annotation) for name, value in given.items()}
+        return transport.get(signature.return_annotation, f"/{declared.__name__}", **sent)
+
+    others = getattr(declared, "prefixed", None)
+    return method if others is None else prefixed(*others)(method)
+
+
+class RemoteDatabase(Database):
+    """A method that is not written out here is `GET /method?argument=value`, which answers with its result as JSON."""
 
     def __init__(self, transport: Transport, folder: Folder | None = None) -> None:
         """`folder` is the server's own, if that is on this machine."""
@@ -50,12 +68,6 @@ class RemoteDatabase(RemoteRecalling):
         except BaseException:
             transport.close()
             raise
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         self._transport.close()
@@ -90,13 +102,11 @@ class RemoteDatabase(RemoteRecalling):
         return self._transport.get(int, "/resolve", sync=True)
 
     def submit_many(self, events: Sequence[Event]) -> list[Receipt]:
-        """In order, with a request for each. A rejection is returned, not raised."""
         return [self._receipt_for(event, False) for event in events]
 
     def _receipt_for(self, event: Event, dry_run: bool) -> Receipt:
         return self._transport.write("/events", event.id, {"dry_run": dry_run or None}, encode_event(event).body)
 
-    @prefixed()
     def query(
         self,
         sparql: str,
@@ -116,7 +126,6 @@ class RemoteDatabase(RemoteRecalling):
             options["named-graph-uri"] = list(map(as_iri, one_or_more(named_graphs)))
         return ask(self._transport, "/sparql", sparql, parameters, options)
 
-    @prefixed()
     def export(
         self,
         at: At | None = None,
@@ -128,7 +137,6 @@ class RemoteDatabase(RemoteRecalling):
     ) -> Iterator[ox.Quad]:
         return quads_in(self._export("nquads", graph, inferred=inferred, **view_of(at, sources, tripleset)))
 
-    @prefixed()
     def dump(
         self,
         output: IO[bytes],
@@ -148,9 +156,64 @@ class RemoteDatabase(RemoteRecalling):
         media_type = rdf_format(format).media_type
         return self._transport.download("GET", "/export", {"graph": graph_text(graph), **options}, media_type)[0]
 
-    @prefixed()
     def changes(self, since: At = 0, follow: bool = False, **filters: Unpack[Filters]) -> Iterator[ChangeRecord]:
         return feed.changes(self._transport, at_text(since) or "0", follow, feed.filters_text(filters))
+
+    def log(
+        self,
+        *,
+        graph: Graph | None = None,
+        subject: Any = None,
+        user: str | None = None,
+        status: str | None = None,
+        since: At | None = None,
+        until: At | None = None,
+        id: str | None = None,
+        limit: int | None = None,
+    ) -> Iterator[Version]:
+        filters = {"graph": graph_text(graph), "subject": term_text(subject), "user": user, "status": status}
+        filters |= {"since": at_text(since), "id": id}
+
+        def fetch(last: At | None, given: int) -> list[Version]:
+            size = _PAGE if limit is None else min(limit - given, _PAGE)
+            return self._transport.get(list[Version], "/log", until=at_text(last), limit=size, **filters)
+
+        def versions(page: list[Version]) -> Iterator[Version]:
+            given = 0
+            while True:
+                yield from page
+                given += len(page)
+                if len(page) < _PAGE or page[-1].version == 0:
+                    return
+                page = fetch(page[-1].version - 1, given)
+
+        return versions(fetch(until, 0))
+
+    def revert(
+        self, version: At, *, force: bool = False, dry_run: bool = False, **options: Unpack[EventOptions]
+    ) -> Receipt:
+        return self._undo("/revert", {"version": at_text(version), "force": force, "dry_run": dry_run}, options)
+
+    def restore(self, to: At, *, dry_run: bool = False, **options: Unpack[EventOptions]) -> Receipt:
+        return self._undo("/restore", {"to": at_text(to), "dry_run": dry_run}, options)
+
+    def _undo(self, path: str, parameters: dict[str, Any], options: EventOptions) -> Receipt:
+        # The server makes the patch. This event only checks the options, and turns them into text.
+        event = building.event(Patch(), options)
+        key = options.get("id") or str(uuid.uuid4())
+        texts = {
+            "id": key,
+            "tripleset": event.options.tripleset,
+            "unless_versions": event.unless_versions,
+            "if_exists": event.if_exists,
+            "if_absent": event.if_absent,
+            "time": event.issued and event.issued.isoformat(),
+            "metadata": event.metadata,
+        }
+        receipt = self._transport.write(path, key, {**options, **texts, **parameters})
+        if receipt.status is Status.REJECTED:
+            raise Rejected(receipt)
+        return receipt
 
     def replay(
         self,
@@ -162,7 +225,6 @@ class RemoteDatabase(RemoteRecalling):
         skip: Iterable[At] | At = (),
         progress: Progress | None = None,
     ) -> Replay:
-        """Only where the server's folder is at hand, as it reads the logs."""
         if self._folder is None:
             raise InvalidRequest(
                 "Replaying needs the logs, which a server does not offer. Run `quadlog replay` on the server's "
@@ -172,16 +234,19 @@ class RemoteDatabase(RemoteRecalling):
         return replay_folder(self._folder, str(into), last, recompute, policy, skipped, None, progress)
 
     def verify(self, *, progress: Progress | None = None) -> Verification:
-        """The server does it, so `progress` hears only of the end. It needs a write token, as does `snapshot`."""
         found = self._transport.post(Verification, "/verify")
         if progress:
             progress(found.version, found.version)
         return found
 
     def snapshot(self) -> Path:
-        """The folder is on the server's disk."""
         return Path(self._transport.post(str, "/snapshot"))
 
     def status(self) -> LogStatus:
         """As `quadlog.status` gives for the server's log."""
         return self._transport.get(LogStatus, "/status")
+
+
+for _name in RemoteDatabase.__abstractmethods__:
+    setattr(RemoteDatabase, _name, _by_route(getattr(Database, _name)))
+update_abstractmethods(RemoteDatabase)  # type: ignore[type-abstract]

@@ -12,8 +12,7 @@ import httpx
 from pydantic import TypeAdapter, ValidationError
 
 from quadlog.api.warnings import warn_caller
-from quadlog.api.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Problem, is_loopback
-from quadlog.remote import is_server
+from quadlog.api.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Problem, is_loopback, is_server
 from quadlog_producers.delivery import outcome_unknown
 from quadlog_schemas.errors import Error, InvalidRequest, Unavailable
 from quadlog_schemas.events import EVENT_MEDIA_TYPE

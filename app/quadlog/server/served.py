@@ -9,7 +9,7 @@ from typing import IO
 from starlette.requests import Request
 
 from quadlog.api.wire import Refused
-from quadlog.local.database import Database
+from quadlog.local.database import LocalDatabase
 from quadlog.runtime.instance import Engine
 from quadlog.server.batching import Batcher
 from quadlog.server.parameters import Viewing, graph_named
@@ -33,7 +33,7 @@ _HISTORY_WORKERS = 2
 _IN_MEMORY = 1 << 20
 
 
-class Served(Database):
+class Served(LocalDatabase):
     """Its inherited methods block, so they are for routes that run on threads."""
 
     def __init__(self, engine: Engine, settings: ServerSettings, log: Log) -> None:
@@ -84,7 +84,7 @@ class Served(Database):
     def has_graph(self, graph: Term, version: int) -> bool:
         if graph == DEFAULT:
             return True
-        with self._past.reader(version) as reader:
+        with self._index.reader(version) as reader:
             if is_joint(graph):
                 return reader.match(View(version), {"g": [graph]}, 1) is None
             return graph in reader.graphs(version)
@@ -94,7 +94,7 @@ class Served(Database):
         (scratch := self.engine.folder.scratch).mkdir(exist_ok=True)
         file = tempfile.SpooledTemporaryFile(_IN_MEMORY, dir=str(scratch))  # noqa: SIM115 (it is returned)
         try:
-            with self._past.reader(view.version) as reader:
+            with self._index.reader(view.version) as reader:
                 tagged = reader.tags(view.version) if tags else {}
             quads = (quad for page in self._pages(view, graph) for quad in page)
             if as_triples:
@@ -108,12 +108,12 @@ class Served(Database):
 
     def subscription(self, since: str, filters: Filters) -> tuple[int, Selection]:
         """The version after which to start, and the selection as of then."""
-        start = -1 if since == "-1" else self._after(int(since) if since.isdecimal() else since) - 1
+        start = -1 if since == "-1" else self._index.first_after(int(since) if since.isdecimal() else since) - 1
         return start, self._primed(Selection(filters), start)
 
     def statuses(self, after: int) -> tuple[int, Mapping[str, int]]:
         """The history's newest version, and how many of those up to it and after `after` have each status."""
-        with self._past.reader(0) as reader:
+        with self._index.reader(0) as reader:
             newest = reader.newest()
             counting = "SELECT status, count(*) FROM versions WHERE version > ? AND version <= ? GROUP BY status"
             return newest, dict(reader.db.execute(counting, (after, newest)).fetchall())

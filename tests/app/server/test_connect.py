@@ -160,7 +160,7 @@ def test_the_log_and_the_feed_go_past_a_page(db):
     events = [quadlog.Event(user="bulk", body=quadlog.Patch()) for _ in range(7)]
     versions = [receipt.version for receipt in db.submit_many(events)]
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("quadlog.remote.history._PAGE", 3)
+        patch.setattr("quadlog.remote.database._PAGE", 3)
         patch.setattr("quadlog.remote.feed._PAGE", 3)
         assert [each.version for each in db.log(user="bulk")] == versions[::-1]
         assert [each.version for each in db.log(limit=4)] == versions[:2:-1]

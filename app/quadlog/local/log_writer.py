@@ -4,7 +4,7 @@ import time
 from contextlib import closing, suppress
 from typing import Self
 
-from quadlog.api.writes import Writing
+from quadlog.api.writable import Writable
 from quadlog.local.database import open as open_database
 from quadlog.local.streams import Producer
 from quadlog.runtime.loop import LoopThread
@@ -19,13 +19,13 @@ _PATIENCE = 600
 _LOOK_AGAIN = 2
 
 
-class Appender(Writing):
+class LogWriter(Writable):
     """It knows nothing of the state, so the projector alone judges limits and graphs."""
 
     def __init__(self, place: str, prefixes: dict[str, str]) -> None:
         self._place = place
         self._prefixes = prefixes
-        self._thread = LoopThread("quadlog-appender")
+        self._thread = LoopThread("quadlog-writer")
         self._producer = Producer(place, timeout=_PATIENCE if "://" in place else _LOOK_AGAIN)
 
     def __enter__(self) -> Self:

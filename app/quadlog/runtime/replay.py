@@ -3,12 +3,12 @@
 import asyncio
 import sqlite3
 import tempfile
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Iterator, Mapping
 from contextlib import aclosing, asynccontextmanager, closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TypeAlias
 
+from quadlog.api.database import Progress
 from quadlog.runtime.folder import Folder, log_of
 from quadlog.runtime.loop import run_apart
 from quadlog_eventlog import Entry, Log, Stream, Writer, open_log
@@ -37,9 +37,6 @@ from quadlog_schemas.events import Event, Settings
 from quadlog_schemas.records import REVISION, ChangeRecord
 from quadlog_schemas.reports import Correction, Divergence, Replay, Verification
 from quadlog_schemas.settings import Policy
-
-Progress: TypeAlias = Callable[[int, int], object]
-"""Called with the version reached and the last one."""
 
 _ELECTION_SECONDS = 20
 _PROBLEMS = 100

@@ -1,4 +1,4 @@
-"""The methods that write. Each builds one event and submits it, so a local and a remote database share them."""
+"""The methods that write. Each builds one event and submits it, which needs a log but no store."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
@@ -26,7 +26,7 @@ from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.documents import misses_its_graph
 
 
-class Writing(ABC):
+class Writable(ABC):
     """Each method returns once the change is durable and readable, and raises Rejected if the event was rejected.
 
     With `dry_run`, it logs nothing, and gives or raises the receipt that the event would get.
