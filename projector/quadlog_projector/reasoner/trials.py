@@ -28,12 +28,15 @@ class Trial:
         self._tables = tables
         self._commit = commit
 
+    def implying(self, triples: Collection[Triple]) -> dict[Triple, list[Quad]]:
+        return implying(self._inserts, triples, self._tables)
+
     def behind(self, triples: Collection[Triple]) -> set[Quad]:
-        found = implying(self._inserts, reached_from(triples, self._facts, self._tables), self._tables)
+        found = self.implying(reached_from(triples, self._facts, self._tables))
         return {quad for quads in found.values() for quad in quads}
 
     def grounds(self, triples: Collection[Triple], most: int) -> dict[Triple, list[Ground]]:
-        causes = implying(self._inserts, triples, self._tables)
+        causes = self.implying(triples)
         found = {triple: grounds_among(quads, triple, self._tables, most) for triple, quads in causes.items()}
         return found | held_grounds(set(triples).difference(found), self._facts, self._tables, most)
 

@@ -55,6 +55,8 @@ def plan_retraction(
         for quad, triples in _causes([target for target in named if target[1] not in schema], draft).items():
             unnamed += [] if quad in reasons else [quad]
             reasons[quad] = triples.union(reasons.get(quad, ()))
+    elif inferences is Inferences.KEEP:  # Or deleting a type together with its supertype would keep the supertype.
+        reasons = dict.fromkeys(reasons, frozenset(target[:3] for target in named).union(quad[:3] for quad in reasons))
     kept = _kept(reasons, inserts, draft) if reasons and inferences is Inferences.KEEP else {}
     return Retraction(reasons.keys(), kept, named, unnamed)
 

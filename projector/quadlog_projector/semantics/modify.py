@@ -73,6 +73,7 @@ class _Step:
         else:
             self.retraction = Retraction(exact, {})
         self.beaten: Retraction | None = None
+        self._excused = draft.excused
         self._opened = draft.change(self.retraction.removed, self.retraction.kept)
         self._after_deletes = draft.schema
         self._try(bindings)
@@ -86,7 +87,7 @@ class _Step:
         self._clashes = self._unexcused(self.trial.clashes)
 
     def _unexcused(self, clashes: Clashes) -> Clashes:
-        excused = self._draft.excused
+        excused = self._excused
         return {sides: clash for sides, clash in clashes.items() if sides not in excused} if excused else clashes
 
     @property
@@ -145,22 +146,28 @@ class _Step:
         old = ([side for side in sides if side in held] for sides in clashes)
         losers = [(*some[0], None) for some in old if len(some) == 1]
         retraction = plan_retraction(losers, self.inserts, draft, Deletes.CAUSES, self._options.inferences)
-        inserted = {quad[:3] for quad in self.inserts}
-        if self.beaten or any(quad[:3] in inserted for quad in retraction.removed):
+        if self.beaten or self.trial.implying([loser[:3] for loser in losers]):
             raise report.reject(
                 "The brave policy finds no old fact whose deletion would settle this. Delete one yourself."
             )
         report.note("replaced")
         self.beaten = retraction
+        closed = set(draft.edits.closed)
         self._opened |= draft.change(retraction.removed, retraction.kept)
+        self._excused |= draft.edits.closed.keys() - closed
         self._after_deletes = self._after_deletes.after(draft.ledger, retraction.removed, ())
         self._try(self._bindings)
         conflicts.judge_schema(self.among_old_facts, draft, Policy.BRAVE)
 
     def _uninvolved(self, clashes: Clashes, trial: Trial) -> list[Binding]:
-        """The bindings that insert no fact behind the sides or, if all are such, behind the other premises."""
-        behind = trial.behind({side for sides in clashes for side in sides})
-        behind = behind or trial.behind({premise for clash in clashes.values() for premise in clash.premises})
+        """The bindings that insert no fact behind a clash's sides or, if none does, behind its other premises."""
+        starts, inserted = {side for sides in clashes for side in sides}, None
+        for sides, clash in clashes.items():
+            if len(clash.premises) > len(clash.rule.rule.sides):
+                inserted = inserted or {quad[:3] for quad in self.inserts}
+                if inserted.isdisjoint(sides) and not trial.behind(sides):
+                    starts.update(clash.premises)
+        behind = trial.behind(starts)
         return [binding for binding in self._bindings if behind.isdisjoint(binding[1])]
 
 

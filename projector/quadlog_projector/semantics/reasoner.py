@@ -58,6 +58,9 @@ class Trial(Protocol):
     clashes: Clashes
     """The new ones."""
 
+    def implying(self, triples: Collection[Triple]) -> Mapping[Triple, list[Quad]]:
+        """For each triple that has any, the inserts that are among its causes."""
+
     def behind(self, triples: Collection[Triple]) -> set[Quad]:
         """The inserts that are reached by going back from the triples through every rule instance that holds."""
 

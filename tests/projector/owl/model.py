@@ -92,6 +92,8 @@ class _Step:
         self.inferences = event.inferences or defaults["inferences"]
         self.self_conflict = event.self_conflict or ("reject" if self.policy == "cautious" else "skip")
         self.skipped = False
+        self.open_at_start = set(model.everything().clashes)
+        """A removal that mends a malformed axiom is a schema change, so a clash that it opens is new."""
 
     def run(self, operation):
         """Whether a binding was skipped."""
@@ -108,6 +110,7 @@ class _Step:
                 self.decide([Binding(inserts=frozenset({quad})) for quad in content])
             case Manage(_, graph):
                 self.remove([quad for quad in self.held if graph == "ALL" or graph in quad.graphset])
+                self.decide([])
             case Transfer():
                 self.transfer(operation)
             case Configure():
@@ -133,7 +136,7 @@ class _Step:
     def decide(self, bindings):
         start = dict(self.held)
         self.delete(deletes_of(bindings), self.model.schema(), self.deletes, normal)
-        ignored = set(self.model.everything().clashes)
+        ignored = self.open_at_start.intersection(self.model.everything().clashes)
         if self.policy != "tolerant":
             if unsafe := self.involved(bindings, set(), ignored):
                 if self.self_conflict == "reject" or unsafe == set(bindings):
@@ -208,6 +211,8 @@ class _Step:
         self.seen["kept quad deleted"] += any(self.held[quad] == "kept" for quad in removed)
         self.seen["axiom deleted"] += not schema.quads.isdisjoint(removed)
         self.remove(removed)
+        if how == "named":
+            removed = dict.fromkeys(removed, frozenset(triple for triple, _ in wanted))
         for quad, triples in removed.items():
             for effect in effects(quad, schema) & before:
                 if not any(spelt(further.triple) in triples for further in effects(effect, schema)):

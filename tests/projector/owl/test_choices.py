@@ -25,9 +25,10 @@ def test_a_malformed_list_draws_nothing(holding, end):
     assert holding(f"U owl:unionOf l @1; l rdf:first A @1; {end}; x a A @2").about("x A", "inferred") == set()
 
 
-def test_a_delete_that_mends_an_axiom_opens_its_clash_under_any_policy(holding):
+def test_a_delete_that_mends_an_axiom_is_a_schema_change(holding):
     kb = holding(f"{NONE}; R owl:onProperty q @1; x a R @2; x p y @3")
-    assert kb.delete("R owl:onProperty q") == "applied"
+    assert kb.delete("R owl:onProperty q") == "rejected"
+    assert kb.delete("R owl:onProperty q", policy="tolerant") == "applied"
     assert kb.clashes() == {"x p y  owned by 1,2,3"}
 
 
