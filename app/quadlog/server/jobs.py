@@ -1,17 +1,11 @@
-"""What the server and its query workers say to each other. Each message is a length and a pickle."""
+"""What the server and its query workers say to each other."""
 
-import pickle
-import struct
 from enum import Enum
 from typing import NamedTuple
 
 from quadlog_projector.history.reader import View
 from quadlog_projector.query.evaluation import Pairs
 from quadlog_projector.storage.head import Head
-
-LENGTH = struct.Struct("!Q")
-OUT_OF_MEMORY = 77
-"""A worker's exit code when it passes its memory limit."""
 
 
 class Job(NamedTuple):
@@ -50,8 +44,3 @@ class Clone(NamedTuple):
 class Signal(Enum):
     STARTED = "The worker has caught up, and what it does from now on is the query's cost."
     RETIRING = "The worker has grown large, and should get no job after this one."
-
-
-def framed(message: object) -> bytes:
-    data = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    return LENGTH.pack(len(data)) + data

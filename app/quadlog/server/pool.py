@@ -1,12 +1,9 @@
 """The server's end of its query workers: it hands out jobs, enforces the time limit, and replaces the dead."""
 
 import asyncio
-import os
 import pickle
 import shutil
-import socket
 import subprocess
-import sys
 from collections import Counter
 from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
@@ -15,8 +12,10 @@ from typing import Any
 
 from quadlog.api.wire import Problem, Refused
 from quadlog.runtime.instance import Engine
-from quadlog.server.jobs import LENGTH, OUT_OF_MEMORY, Clone, Job, Piece, Signal, framed
+from quadlog.server.jobs import Clone, Job, Piece, Signal
 from quadlog.server.settings import ServerSettings
+from quadlog_projector.storage.child import Child
+from quadlog_projector.storage.isolated import LENGTH, framed
 from quadlog_projector.storage.logger import logger
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Error, Unavailable
@@ -28,21 +27,12 @@ class _Slot:
     """A place for one worker at a time. Its folders pass from each to the next."""
 
     def __init__(self, arguments: Sequence[object]) -> None:
-        self._arguments = [str(each) for each in arguments]
-        self.process: subprocess.Popen[bytes] | None = None
+        self._arguments = arguments
+        self.process: Child | None = None
         self._streams: tuple[asyncio.StreamReader, asyncio.StreamWriter] | None = None
 
     def start(self) -> None:
-        self._socket, theirs = socket.socketpair()
-        with theirs:
-            self.process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "quadlog.server.query_process", str(theirs.fileno()), *self._arguments],
-                stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "MALLOC_ARENA_MAX": "2"},
-                start_new_session=True,  # Ctrl-C is for the server, which then ends this process itself.
-            )
+        self.process = Child("quadlog.server.query_process", *self._arguments)
 
     async def begin(self, job: Job) -> Any:
         """Gives the first message. A worker that died while it was idle is no fault of this job's, and is replaced."""
@@ -56,7 +46,8 @@ class _Slot:
         return await self.receive()
 
     async def send(self, message: object) -> None:
-        self._streams = self._streams or await asyncio.open_unix_connection(sock=self._socket, limit=_BUFFER)
+        assert self.process
+        self._streams = self._streams or await asyncio.open_unix_connection(sock=self.process.socket, limit=_BUFFER)
         self._streams[1].write(framed(message))
 
     async def receive(self) -> Any:
@@ -64,14 +55,13 @@ class _Slot:
         reader = self._streams[0]
         return pickle.loads(await reader.readexactly(*LENGTH.unpack(await reader.readexactly(LENGTH.size))))
 
-    async def stop(self) -> int:
-        """Gives the exit code."""
+    async def stop(self) -> None:
         if not (process := self.process):
-            return 0
+            return
         process.kill()
-        self._streams[1].transport.abort() if self._streams else self._socket.close()
+        self._streams[1].transport.abort() if self._streams else process.socket.close()
         self._streams = self.process = None
-        return await asyncio.to_thread(process.wait)
+        await asyncio.to_thread(process.wait)
 
 
 class Pool:
@@ -171,10 +161,12 @@ class Pool:
             await asyncio.wait([cloning])  # The next worker must not find its folder being written to.
 
     async def _death(self, slot: _Slot) -> Error:
-        assert slot.process
+        process = slot.process
+        assert process
         with suppress(subprocess.TimeoutExpired):
-            await asyncio.to_thread(slot.process.wait, 5)
-        if (code := await slot.stop()) == OUT_OF_MEMORY:
+            await asyncio.to_thread(process.wait, 5)
+        await slot.stop()
+        if process.death() == "memory":
             self.ended["memory"] += 1
             return Refused(
                 422,
@@ -182,8 +174,10 @@ class Pool:
                 "is this server's limit. Make it more selective, or serve with a larger --query-memory-mb.",
             )
         self.ended["crash"] += 1
-        logger.warning("a query worker died", exit_code=code)
-        return Error(f"The process that ran the query died, with exit code {code}. The database is unharmed.")
+        logger.warning("a query worker died", exit_code=process.returncode)
+        return Error(
+            f"The process that ran the query died, with exit code {process.returncode}. The database is unharmed."
+        )
 
     async def _replace(self, slot: _Slot) -> None:
         try:

@@ -1,20 +1,14 @@
-"""The process in which clients' queries run. Oxigraph cannot be interrupted, but this process can be killed.
+"""What a query worker does in its isolated process: it runs clients' queries.
 
 It is a replica without a log: it starts from a copy of the server's store, and follows the history index.
 """
 
 import io
-import os
-import pickle
-import resource
 import shutil
-import socket
 import sqlite3
-import sys
-import threading
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, cast
@@ -24,20 +18,20 @@ import pyoxigraph as ox
 from quadlog.api.datasets import with_dataset
 from quadlog.api.formats import write_results
 from quadlog.api.wire import Problem
-from quadlog.server.jobs import LENGTH, OUT_OF_MEMORY, Clone, Job, Piece, Signal, framed
+from quadlog.server.jobs import Clone, Job, Piece, Signal
 from quadlog.server.negotiation import SOLUTIONS, TRIPLES, choose
 from quadlog_projector.history.reader import Reader, View
 from quadlog_projector.query.evaluation import Results, read_query
 from quadlog_projector.query.provenance_store import ProvenanceStore
 from quadlog_projector.query.stores import Stores, answer
 from quadlog_projector.query.views import Views, move
+from quadlog_projector.storage.isolated import Parent, resident_bytes
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 from quadlog_syntax.sparql.algebra import Query
 
-_STACK = 128 << 20
 _PIECE = 1 << 18
 _MAY_REFUSE = "application/sparql-results+xml", "application/rdf+xml", "application/ld+json"
 _HELD_BACK = 16 << 20
@@ -46,42 +40,35 @@ _WORTH_CLONING = 20_000
 """Past this many changed quads, a new copy of the store is cheaper than bringing the old one up to date."""
 
 
+def serve(parent: Parent, history: str, scratch: str, provenance: str, memory_bytes: str) -> None:
+    parent.limit(memory_bytes=int(memory_bytes))
+    shutil.rmtree(scratch, ignore_errors=True)
+    Path(scratch).mkdir(parents=True, exist_ok=True)  # A killed server's worker may still be writing there.
+    replica = Replica(parent, Path(history), Path(scratch), Path(provenance))
+    while True:
+        replica.take(parent.receive())
+
+
 class Replica:
-    def __init__(self, channel: socket.socket, history: Path, scratch: Path, provenance: Path, memory: int) -> None:
-        self._channel = channel
-        self._requests = channel.makefile("rb")
+    def __init__(self, parent: Parent, history: Path, scratch: Path, provenance: Path) -> None:
+        self._parent = parent
         self._history = history
         self._scratch = scratch
         self._provenance_folder = provenance
-        self._memory = memory
+        self._reader = Reader(history)
         self._store: ox.Store | None = None
         self._path = scratch / "none"
         self._version = -1
         self._views: Views | None = None
         self._provenance: ProvenanceStore | None = None
 
-    def serve(self) -> None:
+    def take(self, job: Job) -> None:
+        self._job = job
         try:
-            self._reader = Reader(self._history)
-            while True:
-                self._job: Job = self._receive()
-                try:
-                    self._run()
-                except Error as error:
-                    self._send(Problem.of(error))
-                self._reader.terms.trim()
-        except MemoryError:
-            os._exit(OUT_OF_MEMORY)
-        except (EOFError, ConnectionError):
-            os._exit(0)
-
-    def _receive(self) -> Any:
-        if len(length := self._requests.read(LENGTH.size)) < LENGTH.size:
-            raise EOFError
-        return pickle.loads(self._requests.read(*LENGTH.unpack(length)))
-
-    def _send(self, message: object) -> None:
-        self._channel.sendall(framed(message))
+            self._run()
+        except Error as error:
+            self._parent.send(Problem.of(error))
+        self._reader.terms.trim()
 
     def _run(self) -> None:
         job = self._job
@@ -89,7 +76,7 @@ class Replica:
             results, version, query = self._evaluate()
             offers = TRIPLES if isinstance(results, ox.QueryTriples) else SOLUTIONS
             media_type = choose(offers, job.accept, job.formats)
-            output = _Output(self._channel, Piece(media_type, version, b"", False, query.warning))
+            output = _Output(self._parent, Piece(media_type, version, b"", False, query.warning))
             write_results(
                 results,
                 media_type,
@@ -103,8 +90,8 @@ class Replica:
             raise store_fault(self._scratch, error) from error
         except (RuntimeError, SyntaxError, ValueError) as error:
             raise InvalidRequest(f"The query cannot be evaluated: {error}.") from None
-        if 2 * _resident_bytes() > self._memory:  # Or what it has cached would be held against the next query.
-            self._send(Signal.RETIRING)
+        if 2 * resident_bytes() > self._parent.memory_bytes:  # Or its caches would be held against the next query.
+            self._parent.send(Signal.RETIRING)
         output.send(last=True)
 
     def _evaluate(self) -> tuple[Results, int, Query]:
@@ -118,7 +105,7 @@ class Replica:
             self._provenance.catch_up(head.version)
         elif job.view == View(job.view.version):
             self._catch_up()
-        self._send(Signal.STARTED)
+        self._parent.send(Signal.STARTED)
         prefixes = head.prefixes if job.view else head.prefixes | HISTORY_PREFIXES
         query = read_query(job.sparql, job.base, tuple(prefixes.items()), job.parameters, head.limits)
         query = replace(with_dataset(query, job.default_graphs, job.named_graphs), prefixes=prefixes | query.prefixes)
@@ -140,8 +127,8 @@ class Replica:
             del store
             shutil.rmtree(self._path, ignore_errors=True)
             self._path = self._scratch / f"store-{uuid.uuid4().hex}"
-            self._send(Clone(str(self._path)))
-            self._version = self._receive()
+            self._parent.send(Clone(str(self._path)))
+            self._version = self._parent.receive()
             store = ox.Store(self._path)
         if self._version < head.version:
             move(store, self._version, head.version, self._reader, head.mode)
@@ -161,8 +148,8 @@ class Replica:
 class _Output(io.RawIOBase):
     """Sends what is written in pieces. The socket blocks while the client is behind, and evaluation with it."""
 
-    def __init__(self, channel: socket.socket, piece: Piece) -> None:
-        self._channel = channel
+    def __init__(self, parent: Parent, piece: Piece) -> None:
+        self._parent = parent
         self._piece = piece
         self._data = bytearray()
         self._enough = _HELD_BACK if piece.media_type in _MAY_REFUSE else _PIECE
@@ -174,37 +161,6 @@ class _Output(io.RawIOBase):
         return len(chunk)
 
     def send(self, *, last: bool) -> None:
-        self._channel.sendall(framed(self._piece._replace(data=bytes(self._data), last=last)))
+        self._parent.send(self._piece._replace(data=bytes(self._data), last=last))
         self._data.clear()
         self._enough = _PIECE
-
-
-def _resident_bytes() -> int:
-    try:
-        return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
-    except OSError:
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # macOS, which counts it in bytes.
-
-
-def main() -> None:
-    descriptor, history, scratch, provenance, memory = sys.argv[1:]
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with suppress(OSError):
-        Path("/proc/self/oom_score_adj").write_text("1000")  # If memory runs out, this process goes first.
-    shutil.rmtree(scratch, ignore_errors=True)
-    Path(scratch).mkdir(parents=True, exist_ok=True)  # A killed server's worker may still be writing there.
-    channel = socket.socket(fileno=int(descriptor))
-    replica = Replica(channel, Path(history), Path(scratch), Path(provenance), int(memory))
-    parent = os.getppid()
-    threading.stack_size(_STACK)
-    thread = threading.Thread(target=replica.serve, daemon=True)
-    thread.start()
-    while thread.is_alive() and os.getppid() == parent:
-        thread.join(0.05)
-        if _resident_bytes() > int(memory):
-            os._exit(OUT_OF_MEMORY)
-    os._exit(1)
-
-
-if __name__ == "__main__":
-    main()

@@ -2,9 +2,6 @@
 
 from typing import NamedTuple
 
-OUT_OF_MEMORY = 77
-"""The sandbox's exit code when it passes its memory limit."""
-
 
 class Probe(NamedTuple):
     """Asks in which graphs one triple pattern matches, as a part of its basic pattern."""

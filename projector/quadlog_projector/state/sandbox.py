@@ -1,19 +1,15 @@
 """The projector's end of the sandbox: it keeps a copy of the store in step, and turns a death into a verdict."""
 
-import os
-import pickle
 import shutil
-import signal
-import subprocess
-import sys
 import uuid
 from collections.abc import Callable
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from quadlog_projector.semantics.ledger import Rejection
-from quadlog_projector.state.questions import OUT_OF_MEMORY, Question
+from quadlog_projector.state.questions import Question
+from quadlog_projector.storage.child import Child
+from quadlog_projector.storage.isolated import framed, read_message
 from quadlog_projector.storage.store import store_fault
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import Fault, Unavailable
@@ -23,7 +19,6 @@ from quadlog_syntax.functions import TagTest
 
 _BACKLOG = 20_000
 """Past this many writes, a new copy of the store is cheaper than bringing the old one up to date."""
-_CRASHES = (-signal.SIGSEGV, -signal.SIGBUS, -signal.SIGABRT, -signal.SIGILL, 1)
 _ATTEMPTS = 3
 
 
@@ -34,8 +29,8 @@ class Answer(NamedTuple):
 
 
 class _Died(Exception):
-    def __init__(self, code: int, evaluating: bool) -> None:
-        self.code = code
+    def __init__(self, process: Child, evaluating: bool) -> None:
+        self.cause, self.code = process.death(), process.returncode
         self.evaluating = evaluating
 
 
@@ -44,7 +39,7 @@ class Sandbox:
         """`clone` copies the store to a path, and gives the writes that the copy still lacks."""
         self._folder = folder
         self._clone = clone
-        self._process: subprocess.Popen[bytes] | None = None
+        self._process: Child | None = None
         self._backlog: Writes | None = None
         """What the copy lacks, or None if there is no copy."""
         self._stopping = False
@@ -69,15 +64,15 @@ class Sandbox:
             except _Died as death:
                 if self._stopping:
                     raise Unavailable("The projector is stopping.") from None
-                if death.code == -signal.SIGPROF:
+                if death.cause == "time":
                     raise _past_limit(f"took more than {limits.seconds:g} s", "seconds") from None
-                if death.code == OUT_OF_MEMORY and death.evaluating:
+                if death.cause == "memory" and death.evaluating:
                     raise _past_limit(f"needed more than {limits.memory_bytes >> 20:,} MiB", "memory_bytes") from None
                 deaths.append(death)
         # Something else may have killed it once. Only a death at the same point each time is the event's doing.
-        if all(death.evaluating and death.code in _CRASHES for death in deaths):
+        if all(death.evaluating and death.cause == "crash" for death in deaths):
             raise Rejection(f"The WHERE clause crashed the SPARQL engine {_ATTEMPTS} times. Make it simpler.")
-        if all(death.evaluating and death.code == -signal.SIGKILL for death in deaths):
+        if all(death.evaluating and death.cause == "kill" for death in deaths):
             raise Rejection(
                 f"The system killed the evaluation of the WHERE clause {_ATTEMPTS} times, as it does when memory "
                 "runs out. Make the clause more selective."
@@ -101,10 +96,10 @@ class Sandbox:
                 kind, value = self._exchange(process)
             while kind == "tagged?":
                 kind, value = self._exchange(process, is_tagged(*value))
-        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-            code = process.wait()
+        except (EOFError, ConnectionError):
+            death = _Died(process, evaluating)
             self._end()
-            raise _Died(code, evaluating) from None
+            raise death from None
         if kind == "answer":
             return Answer(*value)
         if kind == "syntax":
@@ -116,26 +111,17 @@ class Sandbox:
         self._end()
         raise store_fault(self._folder.parent, OSError(value))
 
-    @staticmethod
-    def _exchange(process: "subprocess.Popen[bytes]", *request: object) -> tuple[str, Any]:
-        assert process.stdin and process.stdout
+    def _exchange(self, process: Child, *request: object) -> Any:
         for part in request:
-            pickle.dump(part, process.stdin, pickle.HIGHEST_PROTOCOL)
-            process.stdin.flush()
-        kind, value = pickle.load(process.stdout)
-        return kind, value
+            process.socket.sendall(framed(part))
+        return read_message(self._replies)
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _start(self) -> Child:
         if self._stopping:
             raise Unavailable("The projector is stopping.")
-        return subprocess.Popen(
-            [sys.executable, "-P", "-m", "quadlog_projector.state.sandbox_process"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env={**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "MALLOC_ARENA_MAX": "2"},
-            start_new_session=True,  # Ctrl-C is for the projector, which then ends this process itself.
-        )
+        process = Child("quadlog_projector.state.sandbox_process", quiet=True)
+        self._replies = process.socket.makefile("rb")
+        return process
 
     def interrupt(self) -> None:
         """From any thread: give up the current evaluation, leaving its event undecided."""
@@ -148,8 +134,8 @@ class Sandbox:
         if process := self._process:
             self._process = None
             process.kill()
-            with suppress(BrokenPipeError), process:
-                pass
+            with process, process.socket:
+                self._replies.close()
 
     def close(self) -> None:
         self._end()
