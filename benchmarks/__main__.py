@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import disjointness, loading, serving, travelling, updating
+from benchmarks import disjointness, loading, serving, starting, travelling, updating
 from benchmarks.harness import FULL, QUICK
 
 CASES = {
@@ -15,6 +15,7 @@ CASES = {
         loading.graphsets,
         updating.rates,
         serving.http,
+        starting.start,
         updating.long_logs,
         updating.degree,
         updating.axioms,

@@ -1,101 +1,18 @@
-"""quadlog: an event-sourced RDF database. Only the names here are public."""
+"""quadlog: an event-sourced RDF database. Only the names in `__all__` are public."""
 
-from quadlog.api.database import Database
-from quadlog.api.loaded import Loaded
-from quadlog.api.wire import Refused
-from quadlog.local.database import open
-from quadlog.local.offline import check, copy_log, status
-from quadlog.local.provenance import vocabulary
-from quadlog.local.rewriter import rejection_ask, rewrite, self_conflict_ask
-from quadlog.local.streams import Producer, subscribe
-from quadlog.remote import connect
-from quadlog_producers.delivery import Delivery
-from quadlog_producers.values import graphset
-from quadlog_schemas.errors import (
-    Contradicted,
-    Error,
-    Fault,
-    InvalidRequest,
-    InvalidSyntax,
-    Locked,
-    OutcomeUnknown,
-    Unavailable,
-    UnknownFormat,
-    UnknownVersion,
-    UnusedParameter,
-)
-from quadlog_schemas.events import Event, Load, Materialise, Name, Patch, Settings, Tag, Update
-from quadlog_schemas.records import Change, ChangeRecord, Conflict, Kind, Operation, Receipt, Rejected, Status
-from quadlog_schemas.reports import (
-    Derivation,
-    Diff,
-    Findings,
-    Interval,
-    LogStatus,
-    Replay,
-    Stats,
-    Verification,
-    Version,
-)
-from quadlog_schemas.settings import Inferences, Limits, Mode, Options, Policy, SelfConflict
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Change",
-    "ChangeRecord",
-    "Conflict",
-    "Contradicted",
-    "Database",
-    "Delivery",
-    "Derivation",
-    "Diff",
-    "Error",
-    "Event",
-    "Fault",
-    "Findings",
-    "Inferences",
-    "Interval",
-    "InvalidRequest",
-    "InvalidSyntax",
-    "Kind",
-    "Limits",
-    "Load",
-    "Loaded",
-    "Locked",
-    "LogStatus",
-    "Materialise",
-    "Mode",
-    "Name",
-    "Operation",
-    "Options",
-    "OutcomeUnknown",
-    "Patch",
-    "Policy",
-    "Producer",
-    "Receipt",
-    "Refused",
-    "Rejected",
-    "Replay",
-    "SelfConflict",
-    "Settings",
-    "Stats",
-    "Status",
-    "Tag",
-    "Unavailable",
-    "UnknownFormat",
-    "UnknownVersion",
-    "UnusedParameter",
-    "Update",
-    "Verification",
-    "Version",
-    "check",
-    "connect",
-    "copy_log",
-    "graphset",
-    "open",
-    "rejection_ask",
-    "rewrite",
-    "self_conflict_ask",
-    "status",
-    "subscribe",
-    "vocabulary",
-]
+if TYPE_CHECKING:
+    from quadlog.public import *  # noqa: F403
+else:
+    # The command and the child processes pass through here too, and need only a part.
+    def __getattr__(name: str) -> object:
+        public = import_module("quadlog.public")
+        globals().update({each: getattr(public, each) for each in ("__all__", *public.__all__)})
+        if name not in globals():
+            raise AttributeError(f"module 'quadlog' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

@@ -8,7 +8,7 @@ import typer
 import yaml
 
 import quadlog
-from quadlog.cli import app
+from quadlog.cli import application
 from tests.support.command import cli
 from tests.support.shared import ROOT
 
@@ -32,7 +32,7 @@ def run_console(text):
 
 def parse(arguments):
     """Raises unless quadlog has the command, and the command takes the arguments."""
-    command, context = typer.main.get_command(app), None
+    command, context = typer.main.get_command(application()), None
     while hasattr(command, "commands"):
         at = next(index for index, word in enumerate(arguments) if word in command.commands)
         context = command.make_context("quadlog", arguments[: at + 1], parent=context)

@@ -1,18 +1,15 @@
 """Commands for operators."""
 
-import asyncio
-import signal
-from collections.abc import Coroutine, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from quadlog.api.wire import is_server
 from quadlog.cli import printing
 from quadlog.cli.arguments import Db, Json, opened
-from quadlog.cli.terminal import configure_logging, progress, say, say_json, table, text
+from quadlog.cli.terminal import configure_logging, progress, say, say_json, table, text, until_stopped
 from quadlog.local import offline
 from quadlog.remote import connect
 from quadlog.runtime import heartbeats
@@ -31,20 +28,6 @@ Snapshot = Annotated[Path | None, typer.Option(help="Start an empty folder from 
 _SHOWN = 20
 
 worker = typer.Typer(no_args_is_help=True)
-
-
-def until_stopped(work: Coroutine[Any, Any, None]) -> None:
-    """SIGTERM and Ctrl-C cancel the work, and let it tidy up."""
-
-    async def run() -> None:
-        task = asyncio.ensure_future(work)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            with suppress(RuntimeError, ValueError):  # Only the main thread gets signals.
-                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
-        with suppress(asyncio.CancelledError):
-            await task
-
-    asyncio.run(run())
 
 
 @worker.callback()

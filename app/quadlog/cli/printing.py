@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
+from typing import Any
 
 import pyoxigraph as ox
 from rich.text import Text
-from rich.tree import Tree
 
 from quadlog.cli.terminal import console, grid, is_terminal, say, say_json, text
 from quadlog_projector.query.evaluation import Results
@@ -119,7 +119,9 @@ def derivation(found: Derivation, display: Display) -> None:
     output.print(_tree(found, display))
 
 
-def _tree(found: Derivation, display: Display) -> Tree:
+def _tree(found: Derivation, display: Display) -> Any:
+    from rich.tree import Tree  # It is slow to import.
+
     how = f"by {found.rule}" if found.since is None else f"{found.kind} in {who_and_why(found.since)}"
     label = text(display.triple(found.triple), "bold") + text(f"  {graph(found.graph, display)}", "not bold cyan")
     tree = Tree(label + text(f"  {how}", "not bold dim"), guide_style="dim")

@@ -31,8 +31,7 @@ from quadlog.cli.arguments import (
     sparql_of,
     version_of,
 )
-from quadlog.cli.operations import until_stopped
-from quadlog.cli.terminal import is_terminal, progress
+from quadlog.cli.terminal import is_terminal, progress, until_stopped
 from quadlog.remote import connect
 from quadlog.runtime.folder import log_of
 from quadlog_eventlog import open_log

@@ -1,25 +1,31 @@
 """The terminal: consoles, tables, progress and the workers' log. Users' text is never read as markup or escapes."""
 
+import asyncio
 import json
 import logging
 import re
+import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import cache, partial
+from typing import TYPE_CHECKING, Any
 
-import structlog
 from pydantic_core import to_jsonable_python
-from rich import box
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
 from rich.text import Text
+
+from quadlog_projector.storage.logger import logger
+
+if TYPE_CHECKING:  # They are slow to import, and a pipe needs neither.
+    from rich.console import Console
+    from rich.table import Table
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
-def console(*, stderr: bool = False) -> Console:
+def console(*, stderr: bool = False) -> "Console":
+    from rich.console import Console
+
     return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
 
 
@@ -64,7 +70,10 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     console().print(grid(headers, rows))
 
 
-def grid(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
+def grid(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> "Table":
+    from rich import box
+    from rich.table import Table
+
     made = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for header in headers:
         made.add_column(text(header), overflow="fold")
@@ -76,11 +85,13 @@ def grid(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> Table:
 @contextmanager
 def progress(description: str) -> Iterator[Callable[[int, int], None]]:
     """A bar on standard error, which pulses until it is told how far the work has got."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    shown = sys.stderr.isatty()
-    with Progress(
-        *columns, console=console(stderr=True), transient=True, disable=not shown, redirect_stdout=False
-    ) as bar:
+    with Progress(*columns, console=console(stderr=True), transient=True, redirect_stdout=False) as bar:
         task = bar.add_task(text(description).plain, total=None)
 
         def advance(done: int, total: int) -> None:
@@ -91,7 +102,31 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
         yield advance
 
 
+def until_stopped(work: Coroutine[Any, Any, None]) -> None:
+    """SIGTERM and Ctrl-C cancel the work, and let it tidy up."""
+
+    async def run() -> None:
+        task = asyncio.ensure_future(work)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            with suppress(RuntimeError, ValueError):  # Only the main thread gets signals.
+                asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with suppress(asyncio.CancelledError):
+            await task
+
+    asyncio.run(run())
+
+
 def configure_logging(level: str, *, as_json: bool = False) -> None:
+    handler, standard = logging.StreamHandler(sys.stderr), logging.getLogger("quadlog")
+    standard.handlers, standard.propagate = [handler], False
+    standard.setLevel(level.upper())
+    logger.prepare = prepare = cache(partial(_format_log, handler, as_json))
+    handler.addFilter(lambda _: prepare() is None)  # For lines that do not come through `logger`.
+
+
+def _format_log(handler: logging.Handler, as_json: bool) -> None:
+    import structlog
+
     stamps: list[structlog.typing.Processor] = [
         structlog.stdlib.add_log_level,
         structlog.processors.TimeStamper("iso", utc=True),
@@ -100,8 +135,4 @@ def configure_logging(level: str, *, as_json: bool = False) -> None:
     renderer = (
         structlog.processors.JSONRenderer() if as_json else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty())
     )
-    handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(structlog.stdlib.ProcessorFormatter(processor=renderer, foreign_pre_chain=stamps))
-    logger = logging.getLogger("quadlog")
-    logger.handlers, logger.propagate = [handler], False
-    logger.setLevel(level.upper())

@@ -4,9 +4,28 @@ It goes through the standard `logging` module, so it is silent below warnings un
 """
 
 import logging
+from collections.abc import Callable
+from functools import partialmethod
 
-import structlog
 
-logger: structlog.stdlib.BoundLogger = structlog.wrap_logger(
-    logging.getLogger("quadlog"), wrapper_class=structlog.stdlib.BoundLogger
-)
+class _Logger:
+    """structlog is slow to import, and most commands log nothing, so it waits for the first line."""
+
+    prepare: Callable[[], None] | None = None
+    """Called before each line, to configure structlog."""
+
+    def _log(self, level: int, event: str, **fields: object) -> None:
+        if (standard := logging.getLogger("quadlog")).isEnabledFor(level):
+            import structlog
+
+            if self.prepare:
+                self.prepare()
+            structlog.wrap_logger(standard, wrapper_class=structlog.stdlib.BoundLogger).log(level, event, **fields)
+
+    debug = partialmethod(_log, logging.DEBUG)
+    info = partialmethod(_log, logging.INFO)
+    warning = partialmethod(_log, logging.WARNING)
+    error = partialmethod(_log, logging.ERROR)
+
+
+logger = _Logger()

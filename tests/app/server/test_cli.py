@@ -128,6 +128,7 @@ def test_serve_refuses_before_it_binds_or_creates_anything(command, folder, monk
 
 def test_starting_a_command_imports_no_server_client_or_rdflib():
     script = (
-        "import sys, quadlog.cli; print(*{'fastapi', 'starlette', 'uvicorn', 'httpx', 'rdflib'} & set(sys.modules))"
+        "import sys, quadlog.cli; quadlog.cli.application(); "
+        "print(*{'fastapi', 'starlette', 'uvicorn', 'httpx', 'rdflib'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "\n"

@@ -2,7 +2,7 @@ import re
 
 import typer.main
 
-from quadlog.cli import app
+from quadlog.cli import application
 from quadlog.server.app import ROUTERS
 from tests.support.shared import ROOT
 
@@ -17,6 +17,6 @@ def test_the_python_examples_run(harbour):
 
 
 def test_every_route_and_flag_is_there():
-    flags = {each.opts[0] for each in typer.main.get_command(app).commands["serve"].params} - {"db"}
+    flags = {each.opts[0] for each in typer.main.get_command(application()).commands["serve"].params} - {"db"}
     paths = {route.path for router in ROUTERS for route in router.routes if route.include_in_schema}
     assert {name for name in flags | paths if name not in PAGE} == set()
