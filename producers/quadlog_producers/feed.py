@@ -14,7 +14,7 @@ from quadlog_schemas.records import ChangeRecord
 async def records(
     log: Log, since: int, *, follow: bool = False, limit: int = 1000
 ) -> AsyncGenerator[list[ChangeRecord], None]:
-    """Non-empty batches of the records after version `since`."""
+    """Non-empty batches of the records after version `since`, as users see them."""
     position = await position_of_version(log, since + 1)
     async with aclosing(scan(log, position=position, follow=follow, limit=limit)) as batches:
         async for entries in batches:
@@ -25,6 +25,6 @@ async def records(
                     if change.version != since + 1:
                         raise Fault(f"The changes log of {log.url} goes from version {since} to {change.version}.")
                     since = change.version
-                    batch.append(change)
+                    batch.append(change.without_hidden())
             if batch:
                 yield batch

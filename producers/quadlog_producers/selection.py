@@ -7,8 +7,8 @@ from typing import Any, TypedDict
 from quadlog_producers.values import as_graph, as_resource, one_or_more
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.graphsets import members
-from quadlog_schemas.records import HELD, ChangeRecord, Kind, Operation, Quads
-from quadlog_schemas.terms import Quad, Term, split_nquads, write_nquads
+from quadlog_schemas.records import HELD, ChangeRecord, ClashSides, Kind, Operation, Quads
+from quadlog_schemas.terms import Quad, Term, Triple, split_nquads, write_nquads
 from quadlog_schemas.vocabulary import TYPE
 
 _KINDS = {"held": HELD, **{kind.value: frozenset({kind}) for kind in Kind}}
@@ -60,7 +60,7 @@ class Selection:
             self._lose(operation)
 
     def select(self, record: ChangeRecord) -> ChangeRecord | None:
-        """The record with just the matching quads, or None if there are none."""
+        """The record with just the matching quads and clashes, or None if there are none."""
         if self.is_all:
             return record
         operations = []
@@ -68,9 +68,12 @@ class Selection:
             self._gain(operation)
             changes: dict[str, Any] = {side: self._quads(getattr(operation, side)) for side in ("removed", "added")}
             changes |= {side: self._tags(getattr(operation, side)) for side in ("untagged", "tagged")}
+            clashes = {side: self._clashes(getattr(operation, side)) for side in ("closed", "opened")}
             self._lose(operation)
-            if any(value not in ({}, Quads()) for value in changes.values()):
-                operations.append(operation.model_copy(update=changes))
+            # A side has no graph, kind or tag, so under those filters a clash comes only beside a matching quad.
+            by_sides = any(clashes.values()) and not (self._graphs or self._kinds or self.triplesets)
+            if by_sides or any(value not in ({}, Quads()) for value in changes.values()):
+                operations.append(operation.model_copy(update=changes | clashes))
         return record.model_copy(update={"operations": tuple(operations)}) if operations else None
 
     def _gain(self, operation: Operation) -> None:
@@ -99,13 +102,20 @@ class Selection:
     def _text(self, text: str) -> str:
         return write_nquads(filter(self._matches, split_nquads(text)))
 
-    def _matches(self, quad: Quad) -> bool:
-        s, p, _, g = quad
+    def _clashes(self, clashes: Iterable[ClashSides]) -> tuple[ClashSides, ...]:
+        return tuple(clash for clash in clashes if any(map(self._is_about, clash.sides)))
+
+    def _is_about(self, fact: Triple | Quad) -> bool:
         return (
-            (not self._subjects or s in self._subjects)
-            and (not self._predicates or p in self._predicates)
-            and (not self._graphs or any(graph <= members(g) for graph in self._graphs))
-            and (not self.classes or s in self._instances)
+            (not self._subjects or fact[0] in self._subjects)
+            and (not self._predicates or fact[1] in self._predicates)
+            and (not self.classes or fact[0] in self._instances)
+        )
+
+    def _matches(self, quad: Quad) -> bool:
+        return (
+            self._is_about(quad)
+            and (not self._graphs or any(graph <= members(quad[3]) for graph in self._graphs))
             and (not self.triplesets or quad in self._tagged)
         )
 

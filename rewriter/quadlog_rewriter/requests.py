@@ -6,7 +6,7 @@ from quadlog_rewriter.fragment import refuse, within_fragment
 from quadlog_rewriter.ontology import Ontology
 from quadlog_rewriter.policies import Rewriting
 from quadlog_rewriter.text import Lines, Names
-from quadlog_schemas.settings import Options
+from quadlog_schemas.settings import Options, Policy
 from quadlog_syntax.sparql.algebra import Modify, Request
 
 
@@ -35,6 +35,10 @@ def rewrite_as_ask(request: Request, ontology: Ontology, options: Options, prefi
 def _prepare(
     request: Request, ontology: Ontology, options: Options, prefixes: Mapping[str, str]
 ) -> tuple[Names, list[Rewriting]]:
+    if options.policy is Policy.TOLERANT:
+        refuse(
+            "the tolerant policy", "The store must have no clash. Choose cautious, brave or fainthearted."
+        )
     taken: set[str | None] = set()
     for operation in request.operations:
         if isinstance(operation, Modify):

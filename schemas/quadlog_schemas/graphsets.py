@@ -35,6 +35,10 @@ def members(graphset: Term) -> frozenset[Term]:
     return frozenset(name if name.startswith("_:") else f"<{name}>" for name in names)
 
 
+def sources_of(graphsets: Iterable[Term]) -> frozenset[Term]:
+    return frozenset(source for graphset in graphsets for source in members(graphset))
+
+
 def graphset_of(sources: Collection[Term]) -> Term:
     if len(sources) == 1:
         return next(iter(sources))

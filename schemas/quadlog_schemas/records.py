@@ -173,6 +173,8 @@ class Outcome(Model):
             **{field: getattr(self, field) for field in _SHARED},
             added=Counts(stated=counts[0], kept=counts[1], inferred=counts[2]),
             removed=Counts(stated=counts[3], kept=counts[4], inferred=counts[5]),
+            clashes_opened=sum(counts[6:7]),
+            clashes_closed=sum(counts[7:8]),
             dry_run=dry_run,
         )
 
@@ -180,6 +182,8 @@ class Outcome(Model):
 class Receipt(Outcome):
     added: Counts = Counts()
     removed: Counts = Counts()
+    clashes_opened: int = unless_default(0)
+    clashes_closed: int = unless_default(0)
     dry_run: bool = False
 
     def explain(self) -> str:
@@ -194,6 +198,9 @@ class Receipt(Outcome):
             for kind, count in counts
             if count
         ]
+        for verb, count in (("opened", self.clashes_opened), ("closed", self.clashes_closed)):
+            if count:
+                parts.append(f"{count:,} clash{'es' * (count != 1)} {verb}")
         partly = " in part" if self.status is Status.PARTIAL else ""
         return f"{done}{partly} as version {self.version}{skipped}: {', '.join(parts) or 'no quad changed'}."
 
@@ -249,14 +256,23 @@ class ChangeRecord(Outcome):
                     yield from (Change(added, kind, quad) for quad in to_quads(some))
 
     def counts(self) -> list[int]:
-        """The stated, kept and inferred quads added, and then those removed."""
+        """The stated, kept and inferred quads added, then those removed, then the clashes opened and closed, if any."""
         totals = [0] * 6
         for operation in self.operations:
             for first, quads in ((0, operation.added), (3, operation.removed)):
                 totals[first] += quads.stated.count("\n")
                 totals[first + 1] += quads.kept.count("\n")
                 totals[first + 2] += quads.inferred.count("\n")
-        return totals
+        opened = sum(len(operation.opened) for operation in self.operations)
+        closed = sum(len(operation.closed) for operation in self.operations)
+        return [*totals, opened, closed] if opened or closed else totals
+
+    def without_hidden(self) -> "ChangeRecord":
+        """As users get it. No store can be built from that."""
+        if not any(operation.hidden for operation in self.operations):
+            return self
+        operations = tuple(operation.model_copy(update={"hidden": None}) for operation in self.operations)
+        return self.model_copy(update={"operations": operations})
 
     def receipt(self, *, dry_run: bool = False) -> Receipt:
         return self.with_counts(self.counts(), dry_run=dry_run)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from typing import Literal
 
 import pyoxigraph as ox
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, field_serializer
 
 from quadlog_schemas.patches import write_patch
 from quadlog_schemas.records import Change, Conflict, Counts, Kind, Quads, Status
-from quadlog_schemas.settings import Model
+from quadlog_schemas.settings import Model, unless_default
 from quadlog_schemas.terms import Quad, to_quads
 
 
@@ -30,6 +30,8 @@ class Version(Model):
     added: Counts = Counts()
     removed: Counts = Counts()
     names: tuple[str, ...] = ()
+    clashes_opened: int = unless_default(0)
+    clashes_closed: int = unless_default(0)
 
 
 class Diff(Model):
@@ -91,6 +93,31 @@ class Derivation(Model):
     """For a held quad: the version that stated it or, if it is kept, the deletion that left it behind."""
     left_by: tuple[tuple[str, str, str, str], ...] = ()
     """For a kept quad: the removed quads that it had followed from."""
+    because: str | None = unless_default(None)
+    """What the axiom says, in words, if the rule has a name from OWL 2 RL."""
+
+
+class OpenClash(Model):
+    """A clash that a version's closure has."""
+
+    rule: str
+    """Its name in OWL 2 RL."""
+    sides: tuple[tuple[str, str, str], ...]
+    """The one or two triples that cannot stand."""
+    graphs: tuple[tuple[str, ...], ...]
+    """The minimal graphsets of each side."""
+    owners: list[frozenset[str]]
+    """The minimal sets of sources that suffice for it, the axiom's included. Each source is a bare IRI."""
+    because: str
+    """What the axiom says, in words."""
+    since: int
+    """The version since which it has been open."""
+    opened_by: Version
+    """That version's line of the log."""
+
+    @field_serializer("owners", when_used="json")
+    def _in_order(self, owners: list[frozenset[str]]) -> list[list[str]]:
+        return [sorted(owner) for owner in owners]
 
 
 class Tally(Model):
@@ -139,6 +166,10 @@ class Divergence(Model):
     now: Status
     reason: str | None = None
     """Why it is now rejected."""
+    only_inferred: bool = unless_default(False)
+    """Whether inferred quads are all that differ."""
+    tolerated: int = unless_default(0)
+    """The clashes that it now opens, if it opened none."""
 
 
 class Replay(Model):

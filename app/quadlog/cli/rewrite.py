@@ -23,7 +23,10 @@ def rewrite(
     ask: Annotated[bool, typer.Option("--ask", help="Give the ASK that is true if it would be rejected.")] = False,
     base: Base = None,
 ) -> None:
-    """Turn an update into plain SPARQL 1.1 for another, materialised, store."""
+    """Turn an update into plain SPARQL 1.1 for another, materialised, store.
+
+    It follows rdfs mode: OWL axioms other than disjoint classes are ignored, and the tolerant policy is refused.
+    """
     text, base = sparql_of(update, file, base)
     write = rewriter.rejection_ask if ask else rewriter.rewrite
     sys.stdout.write(write(text, ontology, policy=policy, self_conflict=self_conflict, base=base))

@@ -4,7 +4,12 @@ import { badge, count, empty, h, link, number } from "./dom.js";
 import { sources, splitQuads, term, triple } from "./terms.js";
 
 const KINDS = ["stated", "kept", "inferred"];
-const RESOLUTIONS = { rejected: "Rejected", skipped: "New fact skipped", replaced: "Old fact replaced" };
+const RESOLUTIONS = {
+  rejected: "Rejected",
+  skipped: "New fact skipped",
+  replaced: "Old fact replaced",
+  tolerated: "Clash tolerated",
+};
 
 export const total = (counts) => KINDS.reduce((sum, kind) => sum + counts[kind], 0);
 
@@ -54,6 +59,18 @@ export function changes(record, version) {
   return rows.length ? h("div.changes", null, rows) : empty("No quad changes.");
 }
 
+const ofClasses = ({ individual, classes, axiom_sources }) => [
+  [term(individual), " would be both ", term(classes[0]), " and ", term(classes[1])],
+  [", which ", sources(axiom_sources), " declares disjoint."],
+];
+
+const ofSides = ({ sides, because, rule, axiom_sources }) => [
+  sides.map((side, at) => [at > 0 && " and ", triple(side)]),
+  ` cannot ${sides.length > 1 ? "both " : ""}hold: ${because} (${rule})`,
+  axiom_sources.length > 0 && [", as ", sources(axiom_sources), " says"],
+  ".",
+];
+
 export function conflicts(record, most) {
   const evidence = (fact) =>
     h(
@@ -72,8 +89,7 @@ export function conflicts(record, most) {
         "p",
         null,
         h("strong", null, `${RESOLUTIONS[conflict.resolution]}: `),
-        [term(conflict.individual), " would be both ", term(conflict.classes[0]), " and ", term(conflict.classes[1])],
-        [", which ", sources(conflict.axiom_sources), " declares disjoint."],
+        conflict.classes ? ofClasses(conflict) : ofSides(conflict),
       ),
       h("ul", null, conflict.facts.flat().map(evidence)),
     );

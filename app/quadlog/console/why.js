@@ -35,7 +35,7 @@ function branch(step) {
     ),
   );
   const [rule, meaning] = step.rule
-    ? [step.rule, RULES[step.rule]]
+    ? [step.rule, step.because ?? RULES[step.rule]]
     : ["left behind", "it followed from a fact that was deleted"];
   const below = [...step.premises.map(branch), ...deleted];
   return h(

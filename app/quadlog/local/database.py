@@ -146,7 +146,7 @@ class LocalDatabase(Database):
         stores = Stores(
             state.store.reading, self._index.store_for, self._index.reader, partial(lazily, store=state.folder)
         )
-        results = answer(query, view, stores, pinned=at is not None, plain=head.mode is Mode.PLAIN)[0]
+        results = answer(query, view, stores, pinned=at is not None, mode=head.mode)[0]
         if is_bare and needs_no_options(query):
             self._bare = {} if len(self._bare) > _BARE_QUERIES else self._bare
             when_few(results, partial(self._bare.__setitem__, sparql, (head.prefixes, head.limits, query.clause.text)))

@@ -34,7 +34,8 @@ def rewrite(
     """One SPARQL 1.1 update that does to a materialised store what `Database.update` does to the closure.
 
     The store must hold the closure of its facts under `ontology` in its default graph, and no clash. Where quadlog
-    would reject the update, the rewriting changes nothing. Raises InvalidRequest for what cannot be rewritten.
+    would reject the update, the rewriting changes nothing. Raises InvalidRequest for what cannot be rewritten,
+    such as the tolerant policy. As in `rdfs` mode, OWL axioms other than disjoint classes are ignored.
     """
     return rewrite_as_update(*_read(update, ontology, policy, self_conflict, base))
 

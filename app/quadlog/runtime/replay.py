@@ -11,7 +11,7 @@ from pathlib import Path
 from quadlog.api.database import Progress
 from quadlog.runtime.folder import Folder, log_of
 from quadlog.runtime.loop import run_apart
-from quadlog_eventlog import Entry, Log, Stream, Writer, open_log
+from quadlog_eventlog import Entry, Log, Message, Stream, Writer, open_log
 from quadlog_eventlog.codec import encode_event
 from quadlog_eventlog.copying import Transcriber, as_message, copy, decided
 from quadlog_eventlog.scanning import scan
@@ -23,8 +23,12 @@ from quadlog_projector.audit.what_if import (
     changed_event,
     correction,
     decide_again,
+    divergence,
+    is_lost_to_a_clash,
     original_event,
     same_outcome,
+    settings_of,
+    with_options,
 )
 from quadlog_projector.history.index import Index
 from quadlog_projector.history.reader import Reader
@@ -33,10 +37,10 @@ from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.state import State
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Fault, InvalidRequest, Locked, UnknownVersion
-from quadlog_schemas.events import Event, Settings
+from quadlog_schemas.events import Event
 from quadlog_schemas.records import REVISION, ChangeRecord
-from quadlog_schemas.reports import Correction, Divergence, Replay, Verification
-from quadlog_schemas.settings import Policy
+from quadlog_schemas.reports import Correction, Replay, Verification
+from quadlog_schemas.settings import Defaults, Deletes, Inferences, Mode, Policy
 
 _ELECTION_SECONDS = 20
 _PROBLEMS = 100
@@ -91,10 +95,20 @@ def replay_folder(
     skipped: set[int],
     settings: Mapping[str, str] | None,
     progress: Progress | None,
+    *,
+    mode: str | None = None,
+    deletes: str | None = None,
+    inferences: str | None = None,
 ) -> Replay:
     """`Database.replay`, which needs the log alone once its versions are numbers."""
-    if policy is not None and policy not in list(Policy):
-        raise InvalidRequest(f"{policy!r} is not a policy. Choose from {', '.join(Policy)}.")
+    for value, what, choices in (
+        (policy, "a policy", Policy),
+        (mode, "a mode", Mode),
+        (deletes, "a way to delete", Deletes),
+        (inferences, "a choice for inferences", Inferences),
+    ):
+        if value is not None and value not in list(choices):
+            raise InvalidRequest(f"{value!r} is not {what}. Choose from {', '.join(choices)}.")
     if 0 in skipped:
         raise InvalidRequest("Version 0 created the database, and cannot be skipped.")
 
@@ -104,9 +118,10 @@ def replay_folder(
             end = newest if last is None else last
             if (furthest := max([end, *skipped])) > newest:
                 raise UnknownVersion(f"There is no version {furthest}: the versions are 0 to {newest}.")
-            if not (recompute or policy or skipped):
+            if not (recompute or policy or skipped or mode or deletes or inferences):
                 return await _replay(log, into, end, settings, progress or quietly)
-            what_if = WhatIf(Policy(policy) if policy else None, skipped)
+            options = Defaults.model_validate({"policy": policy, "deletes": deletes, "inferences": inferences})
+            what_if = WhatIf(options, skipped, Mode(mode) if mode else None)
             return await _recompute(log, into, end, what_if, folder.scratch, settings, progress or quietly)
 
     return run_apart(run())
@@ -114,7 +129,7 @@ def replay_folder(
 
 def _new_creation(record: ChangeRecord) -> tuple[ChangeRecord, Event]:
     """A replay goes its own way from here, so it must not pass for the original."""
-    settings = Settings(mode=record.mode, limits=record.limits, prefixes=record.prefixes)
+    settings = settings_of(record)
     event = Event(id=record.event_id, time=datetime.now(UTC), user=record.user, message=record.message, body=settings)
     return record.model_copy(update={"database": database_id(event)}), event
 
@@ -158,29 +173,35 @@ async def _recompute(
     async with _writing(into, settings, new=True) as target, aclosing(_records(log, last, progress)) as records:
         transcriber = Transcriber(*target)
         with _scratch_state(scratch) as state:
-            async for record, entry, _ in records:
+            async for record, entry, revision in records:
                 if record.version == 0:
-                    _, creation = _new_creation(record)
+                    what_if = what_if._replace(mode=None) if what_if.mode is record.mode else what_if
+                    _, creation = _new_creation(record.model_copy(update={"mode": what_if.mode or record.mode}))
                     event: Event | Unreadable = creation
                     message = encode_event(creation)
                 else:
-                    event, message = changed_event(record, entry, state, what_if)
-                again = await asyncio.to_thread(_decide_and_keep, state, event, record)
+                    event, message = changed_event(record, entry, revision, state, what_if)
+                again, message = await asyncio.to_thread(_decide_and_keep, state, event, message, record, what_if)
                 await transcriber.add(again, again.version, message)
-                if drift.advance(record, again) or again.status is not record.status:
-                    divergences.append(
-                        Divergence(version=record.version, was=record.status, now=again.status, reason=again.reason)
-                    )
+                if found := divergence(record, again, drift):
+                    divergences.append(found)
                 if record.random and record.version not in what_if.skip:
                     random.append(record.version)
         await transcriber.flush()
     return Replay(version=last, divergences=tuple(divergences), random=tuple(random), difference=drift.diff(last))
 
 
-def _decide_and_keep(state: State, event: Event | Unreadable, record: ChangeRecord) -> ChangeRecord:
+def _decide_and_keep(
+    state: State, event: Event | Unreadable, message: Message, record: ChangeRecord, what_if: WhatIf
+) -> tuple[ChangeRecord, Message]:
     again = decide_again(state, event, record)
+    if what_if.mode and not what_if.options.policy and isinstance(event, Event) and is_lost_to_a_clash(record, again):
+        # A move to another mode must not lose what the database had accepted.
+        state.abandon_batch()
+        event = with_options(event, policy=Policy.TOLERANT)
+        again, message = decide_again(state, event, record), encode_event(event)
     state.confirm_batch([again], [again.version])
-    return again
+    return again, message
 
 
 @contextmanager

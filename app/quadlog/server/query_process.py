@@ -28,7 +28,6 @@ from quadlog_projector.query.views import Views, move
 from quadlog_projector.storage.isolated import Parent, resident_bytes
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Error, InvalidRequest
-from quadlog_schemas.settings import Mode
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 from quadlog_syntax.sparql.algebra import Query
 
@@ -115,7 +114,7 @@ class Replica:
         if self._views is None:
             self._views = Views(Reader(self._history), head.mode, self._scratch / "views", self._copy)
         stores = Stores(self._present, self._views.store_for, lambda _: nullcontext(self._reader))
-        return *answer(query, job.view, stores, pinned=job.pinned, plain=head.mode is Mode.PLAIN), query
+        return *answer(query, job.view, stores, pinned=job.pinned, mode=head.mode), query
 
     def _catch_up(self) -> ox.Store:
         head = self._job.head

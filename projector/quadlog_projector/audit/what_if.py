@@ -14,26 +14,38 @@ from quadlog_projector.state.state import State
 from quadlog_projector.storage.deltas import sorted_nquads, to_delta
 from quadlog_schemas.events import Event, Patch, Settings
 from quadlog_schemas.records import ChangeRecord, Kind, Status
-from quadlog_schemas.reports import Correction, Diff
-from quadlog_schemas.settings import Policy
+from quadlog_schemas.reports import Correction, Diff, Divergence
+from quadlog_schemas.settings import Defaults, Inferences, Mode, Options, Policy
 from quadlog_schemas.terms import Quad, Term
 
 _CORRECTED_QUADS = 1000
 
 
 class WhatIf(NamedTuple):
-    policy: Policy | None = None
+    options: Defaults
+    """Those that are set take the place of every event's."""
     skip: Collection[int] = ()
+    mode: Mode | None = None
+
+
+def settings_of(creation: ChangeRecord) -> Settings:
+    return Settings(
+        mode=creation.mode,
+        limits=creation.limits,
+        prefixes=creation.prefixes,
+        defaults=creation.defaults,
+        equality=creation.equality,
+    )
 
 
 def original_event(record: ChangeRecord, entry: Entry | None, state: State) -> Event | Unreadable:
     if entry is None:
-        return Event(id=record.event_id, time=record.time, body=Settings(mode=record.mode))
+        return Event(id=record.event_id, time=record.time, body=settings_of(record))
     return read_event(entry, record.event_id, state.head.limits)
 
 
 def changed_event(
-    record: ChangeRecord, entry: Entry | None, state: State, what_if: WhatIf
+    record: ChangeRecord, entry: Entry | None, revision: int, state: State, what_if: WhatIf
 ) -> tuple[Event | Unreadable, Message]:
     """The event to decide in the original's place, and what the new updates log holds for it."""
     event = original_event(record, entry, state)
@@ -47,10 +59,29 @@ def changed_event(
     changed = event
     if record.random:
         changed = changed.model_copy(update={"body": _as_patch(record)})
-    if what_if.policy and record.version:
-        changed = changed.model_copy(update={"options": event.options.model_copy(update={"policy": what_if.policy})})
+    if what_if.mode and revision == 1:
+        changed = changed.model_copy(update={"options": _as_chosen(event.options)})
+    if what_if.mode and isinstance(event.body, Settings) and record.status is not Status.REJECTED:
+        changed = changed.model_copy(update={"body": event.body.model_copy(update={"mode": None})})
+    if options := what_if.options.model_dump(exclude_none=True):
+        changed = with_options(changed, **options)
     is_untouched = changed is event and entry is not None and CONTENT_TYPE in entry.headers
     return changed, as_message(entry) if entry and is_untouched else encode_event(changed)
+
+
+def _as_chosen(options: Options) -> Options:
+    """In the days of revision 1 producers wrote the defaults out, so one of those is no sign of a choice."""
+    given = options.model_dump(exclude_unset=True, exclude_none=True)
+    unchosen = {"policy": Policy.CAUTIOUS, "inferences": Inferences.KEEP}
+    return Options(**{name: value for name, value in given.items() if value != unchosen.get(name)})
+
+
+def with_options(event: Event, **options: object) -> Event:
+    return event.model_copy(update={"options": event.options.model_copy(update=options)})
+
+
+def is_lost_to_a_clash(record: ChangeRecord, again: ChangeRecord) -> bool:
+    return record.status is not Status.REJECTED and again.status is Status.REJECTED and again.conflict_count > 0
 
 
 def decide_again(state: State, event: Event | Unreadable, record: ChangeRecord) -> ChangeRecord:
@@ -62,8 +93,23 @@ def decide_again(state: State, event: Event | Unreadable, record: ChangeRecord) 
 
 def same_outcome(a: ChangeRecord, b: ChangeRecord) -> bool:
     """Messages aside, which a later release may word otherwise."""
-    return all(
-        getattr(a, field) == getattr(b, field) for field in ("status", "operations", "skipped", "limits", "name")
+    fields = "status", "operations", "skipped", "limits", "name", "defaults", "equality"
+    return all(getattr(a, field) == getattr(b, field) for field in fields)
+
+
+def divergence(record: ChangeRecord, again: ChangeRecord, drift: "Drift") -> Divergence | None:
+    """It advances the drift."""
+    differing = drift.advance(record, again)
+    tolerated = 0 if record.receipt().clashes_opened else again.receipt().clashes_opened
+    if not (differing or tolerated or again.status is not record.status):
+        return None
+    return Divergence(
+        version=record.version,
+        was=record.status,
+        now=again.status,
+        reason=again.reason,
+        only_inferred=differing == {Kind.INFERRED} and again.status is record.status,
+        tolerated=tolerated,
     )
 
 
@@ -119,6 +165,11 @@ def _as_patch(record: ChangeRecord) -> Patch:
     )
 
 
+def _of_kind(net: dict[Quad, tuple[Kind | None, Kind | None]], kind: Kind) -> dict[Quad, bool]:
+    """The quads that came to be of that kind, or ceased to."""
+    return {quad: kinds[1] is kind for quad, kinds in net.items() if kind in kinds}
+
+
 class Drift:
     """How two databases that started alike differ, in memory that grows with the difference alone."""
 
@@ -128,10 +179,10 @@ class Drift:
     def __len__(self) -> int:
         return len(self._kinds)
 
-    def advance(self, original: ChangeRecord, again: ChangeRecord) -> bool:
-        """Whether the two versions changed different quads."""
+    def advance(self, original: ChangeRecord, again: ChangeRecord) -> set[Kind]:
+        """The kinds of quad that the two versions changed differently."""
         if not self._kinds and original.operations == again.operations:
-            return False
+            return set()
         theirs, ours = (net_change(map(to_delta, record.operations)) for record in (original, again))
         for quad in theirs.keys() | ours.keys():
             shared = (theirs.get(quad) or ours[quad])[0]
@@ -139,7 +190,7 @@ class Drift:
             a, b = theirs[quad][1] if quad in theirs else a, ours[quad][1] if quad in ours else b
             if a is not b:
                 self._kinds[quad] = a, b
-        return theirs != ours
+        return {kind for kind in Kind if _of_kind(theirs, kind) != _of_kind(ours, kind)}
 
     def diff(self, version: int) -> Diff:
         lost, gained = (

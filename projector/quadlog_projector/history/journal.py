@@ -33,7 +33,9 @@ def describe(reader: Reader, version: int) -> Version:
         **{field: getattr(record, field) for field in _SHARED},
         operations=tuple(operation.type for operation in record.operations),
         added=Counts(**dict(zip(KINDS, numbers[:3], strict=True))),
-        removed=Counts(**dict(zip(KINDS, numbers[3:], strict=True))),
+        removed=Counts(**dict(zip(KINDS, numbers[3:6], strict=True))),
+        clashes_opened=sum(numbers[6:7]),
+        clashes_closed=sum(numbers[7:8]),
         names=tuple(name for (name,) in names),
     )
 

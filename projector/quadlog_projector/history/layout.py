@@ -31,7 +31,7 @@ CREATE TABLE versions (
     last_row INT,  -- Rows are in order of `since`, so this stands in for an index on it.
     user TEXT,
     status TEXT,
-    counts TEXT,   -- JSON: the quads added, by kind, and then those removed.
+    counts TEXT,   -- JSON, as `ChangeRecord.counts` lists them.
     summary BLOB   -- The record as JSON, without its quads.
 );
 CREATE TABLE names (name TEXT PRIMARY KEY, version INT) WITHOUT ROWID;

@@ -9,6 +9,7 @@ from quadlog_projector.history import layout
 from quadlog_projector.history.names import event_node, node, user_node
 from quadlog_projector.history.reader import Reader
 from quadlog_schemas.records import ChangeRecord, Operation, Status
+from quadlog_schemas.settings import Deletes
 from quadlog_schemas.terms import Term, Triple, map_blank_nodes
 from quadlog_schemas.vocabulary import DEFAULT, EVENT, PROV, QL, RDFS, TYPE, UPD, XSD
 from quadlog_syntax.nquads import read_metadata
@@ -55,6 +56,8 @@ class Chronicle:
             message=_text(record.message),
             policy=_text(record.options.policy.value),
             inferences=_text(record.options.inferences.value),
+            deletes=_text(Deletes.NAMED.value) if record.options.deletes is Deletes.NAMED else None,
+            withEquality=None if record.equality is None else str(ox.Literal(record.equality)),
             reason=_text(record.reason),
             issued=_time(record.issued) if record.issued else None,
             state=None if record.status is Status.REJECTED else f"<{QL}version:{record.version}>",
@@ -93,7 +96,7 @@ class Chronicle:
     def _operation(self, operation: Operation, removing: int, shrunk: set[Term], grown: set[Term]) -> None:
         kind, targets, sources = operation.type, set(operation.targets), operation.sources
         consulted = [*sources, *filter(None, map(self._current, sources))]
-        if kind in ("tag", "untag"):
+        if kind in ("tag", "untag", "equality"):
             self._activity(activity := node("update", removing, DEFAULT))
             self._say(activity, UPD, type=f"<{QL}{kind}>", meta=self._meta)
             for source in sources:

@@ -32,7 +32,7 @@ _ROWS_WORTH_CLONING = 10_000
 class _Shape(NamedTuple):
     view: View
     merged: frozenset[Term] | None
-    """The graphs that make up the default graph, where FROM names several."""
+    """The graphs that make up the default graph, where FROM names several. In `owl` mode, with their graphsets."""
 
 
 class Views:
@@ -111,9 +111,10 @@ class Views:
         # Asked what some sources say, plain mode too answers from them all.
         everything = shape.merged is None and (not plain or shape.view.sources is not None)
         default = shape.merged or {DEFAULT}
+        together = self._mode is Mode.OWL
         lines = []
         for s, p, o, g in quads:
-            if everything or g in default:
+            if everything or g in default or (together and members(g) <= default):
                 lines.append(f"{s} {p} {o} .\n")
             if not plain or g != DEFAULT:
                 lines.append(f"{s} {p} {o} {g} .\n")

@@ -58,11 +58,11 @@ def decide(
 
 
 def rehearse(state: State, event: Event) -> ChangeRecord:
-    """The record that the event would get, with nothing changed."""
+    """The record that the event would get, as users see it, with nothing changed."""
     with suppress(_DryRun), state.tentatively():
         record = decide(state, event, state.head.next_update)
         raise _DryRun
-    return record
+    return record.without_hidden()
 
 
 def database_id(creation: Event) -> str:

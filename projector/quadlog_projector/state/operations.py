@@ -1,6 +1,7 @@
 """Running the operations of one event against a draft."""
 
 from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import NamedTuple
@@ -20,7 +21,7 @@ from quadlog_projector.state.spellings import Row, as_written
 from quadlog_projector.state.templates import fill, instantiate, variables_of, well_formed
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Materialise, Patch, Settings, Tag, Update
-from quadlog_schemas.graphsets import LONGEST_NAME, members, writable
+from quadlog_schemas.graphsets import LONGEST_NAME, members, sources_of, writable
 from quadlog_schemas.records import Kind, OperationType
 from quadlog_schemas.settings import Mode, Options, Policy
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
@@ -77,7 +78,15 @@ class Run:
             graphs.materialise(graphset, target, draft, self._options)
             yield Step("materialise", [target], [graphset])
 
+    def _with_graphsets(self, operation: Modify) -> Modify:
+        """In `owl` mode, USING sees what follows from its graphs together."""
+        if self._draft.mode is not Mode.OWL or len(sources := sources_of(operation.default_graphs or ())) < 2:
+            return operation
+        within = [graphset for graphset in self._draft.ledger.graphsets() if members(graphset) <= sources]
+        return replace(operation, default_graphs=sorted({*sources, *within}))
+
     def _modify(self, operation: Modify) -> Step:
+        operation = self._with_graphsets(operation)
         variables = variables_of(operation) if operation.where else []
         answer = self._evaluate(operation, variables)
         rows, draft = answer.rows, self._draft
@@ -242,7 +251,7 @@ class Run:
         if not isinstance(operation, Modify) or operation.type != "insert" or operation.has_blank_nodes:
             raise InvalidRequest("A tag's selection must be one INSERT operation, with no blank nodes in its template.")
         variables = variables_of(operation)
-        answer = self._evaluate(operation, variables)
+        answer = self._evaluate(self._with_graphsets(operation), variables)
         solutions = (dict(zip(variables, row, strict=True)) for row in answer.rows)
         named = in_every_spelling((each for row in solutions for each in fill(operation.insert, row, str)), draft)
         rows = draft.ledger.rows({target[:3] for target in named})
