@@ -36,9 +36,7 @@ def _prepare(
     request: Request, ontology: Ontology, options: Options, prefixes: Mapping[str, str]
 ) -> tuple[Names, list[Rewriting]]:
     if options.policy is Policy.TOLERANT:
-        refuse(
-            "the tolerant policy", "The store must have no clash. Choose cautious, brave or fainthearted."
-        )
+        refuse("the tolerant policy", "The store must have no clash. Choose cautious, brave or fainthearted.")
     taken: set[str | None] = set()
     for operation in request.operations:
         if isinstance(operation, Modify):

@@ -142,7 +142,7 @@ class Operation(Model):
     """The graphs that matched in WHERE, or that were copied or loaded from."""
     closed: tuple[ClashSides, ...] = unless_default(())
     opened: tuple[ClashSides, ...] = unless_default(())
-    hidden: Hidden | None = None
+    hidden: Hidden | None = unless_default(None)
 
 
 class Counts(Model):
@@ -179,6 +179,11 @@ class Outcome(Model):
         )
 
 
+def clash_changes(opened: int, closed: int) -> list[str]:
+    counts = (("opened", opened), ("closed", closed))
+    return [f"{count:,} clash{'es' * (count != 1)} {verb}" for verb, count in counts if count]
+
+
 class Receipt(Outcome):
     added: Counts = Counts()
     removed: Counts = Counts()
@@ -198,9 +203,7 @@ class Receipt(Outcome):
             for kind, count in counts
             if count
         ]
-        for verb, count in (("opened", self.clashes_opened), ("closed", self.clashes_closed)):
-            if count:
-                parts.append(f"{count:,} clash{'es' * (count != 1)} {verb}")
+        parts += clash_changes(self.clashes_opened, self.clashes_closed)
         partly = " in part" if self.status is Status.PARTIAL else ""
         return f"{done}{partly} as version {self.version}{skipped}: {', '.join(parts) or 'no quad changed'}."
 

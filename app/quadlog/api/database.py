@@ -17,7 +17,7 @@ from quadlog_projector.query.evaluation import Results
 from quadlog_schemas.events import Event
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt
-from quadlog_schemas.reports import Derivation, Diff, Interval, Replay, Stats, Tally, Verification, Version
+from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Replay, Stats, Tally, Verification, Version
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES, PREFIXES
 from quadlog_syntax.documents import rdf_format
@@ -199,6 +199,11 @@ class Database(Writable):
         """A derivation for each graphset under which the closure has the triple; none if it does not."""
 
     @abstractmethod
+    @prefixed()
+    def clashes(self, at: At | None = None, sources: Sources | None = None) -> list[OpenClash]:
+        """The open clashes, oldest first. With `sources`, those for which they suffice."""
+
+    @abstractmethod
     def stats(self, at: At | None = None) -> Stats:
         """How many quads there are, by kind and by source."""
 
@@ -236,11 +241,16 @@ class Database(Writable):
         recompute: bool = False,
         policy: str | None = None,
         skip: Iterable[At] | At = (),
+        mode: str | None = None,
+        deletes: str | None = None,
+        inferences: str | None = None,
         progress: Progress | None = None,
     ) -> Replay:
         """Make a new database, in a folder or on Kafka, of this one's versions up to `to`.
 
-        With `recompute`, each event is decided afresh: under `policy` if one is given, and without those in `skip`.
+        With `recompute`, each event is decided afresh: without those in `skip`, and under any `policy`, `deletes` and
+        `inferences` that are given. With `mode`, the new database is as if it had been in that mode from the start,
+        except that a clash which would now reject an accepted event is tolerated.
         It reads the logs, so a server does not offer it.
         """
 

@@ -38,6 +38,7 @@ _PANELS: dict[str, list[str]] = {
     ],
     "Provenance": [
         "provenance.why",
+        "clashes.clashes",
         "provenance.stats",
         "provenance.triplesets",
         "provenance.entails",

@@ -33,9 +33,9 @@ from quadlog.runtime.folder import Folder
 from quadlog.runtime.replay import replay_folder
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, Locked
-from quadlog_schemas.records import Receipt, Status
+from quadlog_schemas.records import Receipt, Status, clash_changes
 from quadlog_schemas.reports import Replay, Version
-from quadlog_schemas.settings import Policy
+from quadlog_schemas.settings import Deletes, Inferences, Mode, Policy
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
 from quadlog_syntax.rdfpatch import record_to_patch
 from quadlog_syntax.sparql.naming import declared_prefixes
@@ -102,6 +102,7 @@ def _log_line(version: Version) -> list[object]:
     notes = [
         *(f"[{name}]" for name in version.names),
         f"issued {version.issued:%Y-%m-%d}" if version.issued else None,
+        *clash_changes(version.clashes_opened, version.clashes_closed),
         version.message,
         version.reason and version.reason.partition("\n")[0],
     ]
@@ -244,17 +245,23 @@ def replay(
     recompute: Annotated[bool, typer.Option("--recompute", help="Decide each event afresh.")] = False,
     policy: Annotated[Policy | None, typer.Option(help="Recompute with this policy for every event.")] = None,
     skip: Annotated[list[str] | None, typer.Option(help="Recompute without this version's event.")] = None,
+    mode: Annotated[Mode | None, typer.Option(help="Recompute in this mode, with its defaults.")] = None,
+    deletes: Annotated[Deletes | None, typer.Option(help="Recompute with this for every event.")] = None,
+    inferences: Annotated[Inferences | None, typer.Option(help="Recompute with this for every event.")] = None,
     as_json: Json = False,
 ) -> None:
     """Make a new database of this one's past, or of what it might have been."""
+    changed = {"mode": mode, "deletes": deletes, "inferences": inferences}
     if "://" not in db and all(each.isdecimal() for each in [to or "0", *(skip or ())]):
         # Numbers need no store, so this is also the way out of a database whose projector cannot go on.
         last, skipped = None if to is None else int(to), set(map(int, skip or ()))
         with progress("Replaying") as advance:
-            found = replay_folder(Folder(db), into, last, recompute, policy, skipped, None, advance)
+            found = replay_folder(Folder(db), into, last, recompute, policy, skipped, None, advance, **changed)
     else:
         with opened(db) as database, progress("Replaying") as advance:
-            found = database.replay(into, to, recompute=recompute, policy=policy, skip=skip or (), progress=advance)
+            found = database.replay(
+                into, to, recompute=recompute, policy=policy, skip=skip or (), progress=advance, **changed
+            )
     if as_json:
         say_json(found)
         return
@@ -269,11 +276,16 @@ def _show_outcome(found: Replay, display: Display) -> None:
         say(f"Taken from their records, being random by nature: versions {printing.listed(found.random)}.")
     if not found.divergences:
         say("Every event came out as before.")
-    for each in found.divergences[:_SHOWN]:
+    if slight := [each.version for each in found.divergences if each.only_inferred]:
+        say(f"Only inferences differ in version{'s' * (len(slight) > 1)} {printing.listed(slight)}.")
+    others = [each for each in found.divergences if not each.only_inferred]
+    for each in others[:_SHOWN]:
         how = "changed other quads" if each.now is each.was else f"was {each.was}, and is now {each.now}"
+        if each.tolerated and each.now is each.was:
+            how = f"now opens {each.tolerated:,} clash{'es' * (each.tolerated > 1)} (see `quadlog clashes`)"
         say(f"Version {each.version} {how}" + (f": {each.reason.splitlines()[0]}" if each.reason else "."), "yellow")
-    if len(found.divergences) > _SHOWN:
-        say(f"{len(found.divergences) - _SHOWN:,} more versions differ.", "yellow")
+    if len(others) > _SHOWN:
+        say(f"{len(others) - _SHOWN:,} more versions differ.", "yellow")
     lines = printing.quad_lines(found.difference.lost, found.difference.gained, display)
     for line in islice(lines, _SHOWN):
         say(line)
@@ -281,6 +293,12 @@ def _show_outcome(found: Replay, display: Display) -> None:
         say("… and more; --json has it all.")
     added, removed = len(found.difference.added), len(found.difference.removed)
     say(f"In the end it has {added:,} quads that the original lacks, and lacks {removed:,} that the original has.")
+    gained, lost = (side.stated.count("\n") for side in (found.difference.gained, found.difference.lost))
+    say(
+        f"Of stated quads, it gains {gained:,} and loses {lost:,}."
+        if gained or lost
+        else "The stated quads are the same."
+    )
 
 
 def history(

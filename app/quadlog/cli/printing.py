@@ -13,8 +13,10 @@ from quadlog_schemas.display import Display
 from quadlog_schemas.records import ChangeRecord, Counts, Kind, Outcome, Quads, Receipt, Status
 from quadlog_schemas.reports import Derivation, Version
 from quadlog_schemas.terms import Term, from_node, split_nquads
+from quadlog_schemas.vocabulary import FIRST, REST
 
 STATUS_STYLES = {Status.APPLIED: "green", Status.PARTIAL: "yellow", Status.REJECTED: "red"}
+_RESOLUTIONS = {"replaced": "Replaced the old fact, as", "skipped": "Skipped, as", "tolerated": "Tolerated a clash:"}
 _CONFLICTS = 3
 _LISTED = 20
 _TABLE_ROWS = 1000
@@ -31,8 +33,7 @@ def receipt(found: Receipt, display: Display, *, as_json: bool = False) -> None:
 def _remarks(outcome: Outcome, display: Display) -> None:
     if outcome.status is not Status.REJECTED:
         for conflict in outcome.conflicts[:_CONFLICTS]:
-            done = "Replaced the old fact" if conflict.resolution == "replaced" else "Skipped"
-            say(f"{done}, as {conflict.explain(display)}")
+            say(f"{_RESOLUTIONS[conflict.resolution]} {conflict.explain(display)}")
         if outcome.conflict_count > _CONFLICTS:
             say(f"There were {outcome.conflict_count - _CONFLICTS:,} more conflicts; --json lists them.")
     for warning in outcome.warnings:
@@ -72,6 +73,9 @@ def record(found: ChangeRecord, display: Display, *, inferred: bool = True, in_f
     for operation in found.operations:
         for line in quad_lines(operation.removed, operation.added, display, inferred=inferred):
             say(line)
+        for verb, clashes in (("closed", operation.closed), ("opened", operation.opened)):
+            for clash in clashes:
+                say(f"{verb} a clash: {' and '.join(map(display.triple, clash.sides))}  ({clash.rule})", "yellow")
         for verb, tags in (("untagged", operation.untagged), ("tagged", operation.tagged)):
             for name, quads in tags.items():
                 for s, p, o, g in split_nquads(quads):
@@ -123,9 +127,15 @@ def _tree(found: Derivation, display: Display) -> Any:
     from rich.tree import Tree  # It is slow to import.
 
     how = f"by {found.rule}" if found.since is None else f"{found.kind} in {who_and_why(found.since)}"
+    how += f": {found.because}" if found.because else ""
     label = text(display.triple(found.triple), "bold") + text(f"  {graph(found.graph, display)}", "not bold cyan")
     tree = Tree(label + text(f"  {how}", "not bold dim"), guide_style="dim")
-    tree.children += [_tree(premise, display) for premise in found.premises]
+    # The cells of an axiom's list say nothing that its words do not, unless they come from another source.
+    told = {premise.graph for premise in found.premises if premise.triple[1] not in (FIRST, REST)}
+    cells = [
+        each for each in found.premises if found.because and each.triple[1] in (FIRST, REST) and each.graph in told
+    ]
+    tree.children += [_tree(premise, display) for premise in found.premises if premise not in cells]
     for s, p, o, g in found.left_by:
         tree.add(text(f"left behind by deleting {display.triple((s, p, o))}  {graph(g, display)}", "yellow"))
     return tree

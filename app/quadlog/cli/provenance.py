@@ -75,6 +75,7 @@ def check(
     files: Annotated[list[str], typer.Argument(help="RDF files, taken together.")],
     db: Annotated[str | None, typer.Option(help="Check them against what this database holds.")] = None,
     mode: Annotated[Mode | None, typer.Option(help="Default: the database's, else rdfs and strict.")] = None,
+    equality: Annotated[bool | None, typer.Option(help="In owl mode. Default: the database's, else off.")] = None,
     graph: Annotated[str | None, typer.Option(help="The source for triples that have no graph.")] = None,
     format: InputFormat = None,
     base: Base = None,
@@ -84,7 +85,9 @@ def check(
     """List what a load would meet, without writing. Exits with 3 if it would be rejected."""
     with opened(db) if db else nullcontext() as database, progress("Checking"):
         source = graph_of(graph, database.prefixes if database else {})
-        found = offline.check(*files, db=database, mode=mode, graph=source, format=format, base=base, encoding=encoding)
+        found = offline.check(
+            *files, db=database, mode=mode, equality=equality, graph=source, format=format, base=base, encoding=encoding
+        )
         is_strict = (mode or (database and database.mode)) is Mode.STRICT
     say_json(found) if as_json else _show_findings(found, is_strict)
     if found.conflict_count or (is_strict and found.violations):
@@ -95,6 +98,8 @@ def _show_findings(found: Findings, is_strict: bool) -> None:
     display = Display(found.prefixes)
     for conflict in found.conflicts:
         say(f"Clash: {conflict.explain(display)}", "red")
+    for warning in found.warnings:
+        say(f"Warning: {warning}", "yellow")
     for empty in found.empty_classes:
         one, other = map(display.term, empty.classes)
         say(f"{display.term(empty.cls)} can have no member: each would be both a {one} and a {other}.", "yellow")

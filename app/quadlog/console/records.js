@@ -29,6 +29,8 @@ export function whyLink([s, p, o], kind, at) {
   );
 }
 
+const together = (sides) => sides.map((side, at) => [at > 0 && " and ", triple(side)]);
+
 /** `version` lets an inferred quad link to its derivation. A preview has none. */
 export function changes(record, version) {
   const row = (side, kind, quad) =>
@@ -54,6 +56,9 @@ export function changes(record, version) {
         splitQuads(text).map((quad) => note(badge(verb, "kept"), " ", term(`<${name}>`), " on ", triple(quad))),
       ),
     ),
+    ...["closed", "opened"].flatMap((verb) =>
+      (operation[verb] ?? []).map(({ sides, rule }) => note(`Clash ${verb} (${rule}): `, together(sides))),
+    ),
     ...["created", "dropped"].flatMap((verb) => operation[verb].map((graph) => note(`Graph ${verb} `, sources(graph)))),
   ]);
   return rows.length ? h("div.changes", null, rows) : empty("No quad changes.");
@@ -65,7 +70,7 @@ const ofClasses = ({ individual, classes, axiom_sources }) => [
 ];
 
 const ofSides = ({ sides, because, rule, axiom_sources }) => [
-  sides.map((side, at) => [at > 0 && " and ", triple(side)]),
+  together(sides),
   ` cannot ${sides.length > 1 ? "both " : ""}hold: ${because} (${rule})`,
   axiom_sources.length > 0 && [", as ", sources(axiom_sources), " says"],
   ".",

@@ -27,18 +27,20 @@ from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.values import Graph, as_graph, as_named, as_parameters, one_or_more
 from quadlog_projector.audit import digests
 from quadlog_projector.history import derivations, journal, statistics
+from quadlog_projector.history.clashes import open_clashes
 from quadlog_projector.history.reader import View
 from quadlog_projector.query.evaluation import Results, needs_no_options, read_query
 from quadlog_projector.query.stores import Stores, answer
 from quadlog_projector.state.decider import rehearse
 from quadlog_projector.state.documents import as_difference
 from quadlog_projector.storage.head import first_record
+from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Settings
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
-from quadlog_schemas.reports import Derivation, Diff, Interval, Replay, Stats, Tally, Verification, Version
+from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Replay, Stats, Tally, Verification, Version
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.terms import Quad, to_quads
 from quadlog_schemas.vocabulary import TYPE
@@ -266,7 +268,7 @@ class LocalDatabase(Database):
             position = reader.position(version)
         record = self._engine.feed.run(first_record(self._engine.log, position))
         assert record is not None
-        return record
+        return record.without_hidden()
 
     def diff(self, a: At, b: At | None = None, *, inferred: bool = False, graph: Graph | None = None) -> Diff:
         start, end = self.resolve(a), self.resolve(b)
@@ -293,7 +295,12 @@ class LocalDatabase(Database):
         version, prefixes = self.resolve(at), self.prefixes
         triple = as_named(s, prefixes), as_named(p, prefixes), as_named(o, prefixes)
         with self._index.reader(version) as reader:
-            return derivations.why(reader, triple, version, self._engine.head.mode)
+            return derivations.why(reader, triple, version, self.mode, Display(prefixes))
+
+    def clashes(self, at: At | None = None, sources: Sources | None = None) -> list[OpenClash]:
+        view = self._view(at, sources, None, True)
+        with self._index.reader(view.version) as reader:
+            return open_clashes(reader, view, self.mode, Display(self.prefixes))
 
     def stats(self, at: At | None = None) -> Stats:
         version = self.resolve(at)
@@ -326,11 +333,24 @@ class LocalDatabase(Database):
         recompute: bool = False,
         policy: str | None = None,
         skip: Iterable[At] | At = (),
+        mode: str | None = None,
+        deletes: str | None = None,
+        inferences: str | None = None,
         progress: Progress | None = None,
     ) -> Replay:
         engine, last, skipped = self._engine, self.resolve(to), set(map(self.resolve, one_or_more(skip)))
         return replay.replay_folder(
-            engine.folder, str(into), last, recompute, policy, skipped, engine.log_settings, progress
+            engine.folder,
+            str(into),
+            last,
+            recompute,
+            policy,
+            skipped,
+            engine.log_settings,
+            progress,
+            mode=mode,
+            deletes=deletes,
+            inferences=inferences,
         )
 
     def verify(self, *, progress: Progress | None = None) -> Verification:

@@ -40,6 +40,7 @@ def check(
     *sources: Readable,
     db: Database | None = None,
     mode: str | None = None,
+    equality: bool | None = None,
     graph: Graph | None = None,
     format: str | None = None,
     base: str | None = None,
@@ -48,6 +49,11 @@ def check(
     """What loading the documents together, into `db` or an empty database, would meet. Nothing is written."""
     if mode is not None and mode not in list(Mode):
         raise InvalidRequest(f"{mode!r} is not a mode. Choose from {', '.join(Mode)}.")
+    chosen = Mode(mode) if mode else db.mode if db else None
+    if equality and chosen is not Mode.OWL:
+        raise InvalidRequest("Equality needs owl mode. Add --mode owl.")
+    if equality is None:
+        equality = chosen is Mode.OWL and db is not None and db.equality
     limits = db.limits if db else Limits()
     loads = []
     for source in sources:
@@ -57,4 +63,4 @@ def check(
         # With nowhere else to go, a file is its own source, so that a finding can say where each fact is from.
         loads.append(load if graph or db else load.model_copy(update={"graph": load.origin}))
     held = from_quads(db.export()) if db else []
-    return findings_of(loads, held, Mode(mode) if mode else db.mode if db else None, limits, db.prefixes if db else {})
+    return findings_of(loads, held, chosen, limits, db.prefixes if db else {}, equality=equality)

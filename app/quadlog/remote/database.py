@@ -223,6 +223,9 @@ class RemoteDatabase(Database):
         recompute: bool = False,
         policy: str | None = None,
         skip: Iterable[At] | At = (),
+        mode: str | None = None,
+        deletes: str | None = None,
+        inferences: str | None = None,
         progress: Progress | None = None,
     ) -> Replay:
         if self._folder is None:
@@ -231,7 +234,19 @@ class RemoteDatabase(Database):
                 "machine, and give it the database's folder. The server can stay up meanwhile."
             )
         last, skipped = self.resolve(to), set(map(self.resolve, one_or_more(skip)))
-        return replay_folder(self._folder, str(into), last, recompute, policy, skipped, None, progress)
+        return replay_folder(
+            self._folder,
+            str(into),
+            last,
+            recompute,
+            policy,
+            skipped,
+            None,
+            progress,
+            mode=mode,
+            deletes=deletes,
+            inferences=inferences,
+        )
 
     def verify(self, *, progress: Progress | None = None) -> Verification:
         found = self._transport.post(Verification, "/verify")

@@ -11,14 +11,14 @@ from starlette.responses import Response
 from quadlog.api.wire import Info, Refused
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
-from quadlog.server.parameters import Writing, graph_named, in_url_or_form, with_headers
+from quadlog.server.parameters import Writing, graph_named, in_url_or_form, sources_named, with_headers
 from quadlog.server.responses import JSON, WRITTEN, abridged, receipt_response
 from quadlog.server.served import Served, served_by
 from quadlog_eventlog.codec import describe
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Tag, Update
 from quadlog_schemas.records import ChangeRecord, Receipt
-from quadlog_schemas.reports import Derivation, Diff, Interval, Stats, Tally, Version
+from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Stats, Tally, Version
 from quadlog_schemas.terms import Term
 from quadlog_syntax import rdfpatch
 from quadlog_syntax.sparql import parse_update
@@ -128,6 +128,12 @@ def blame(
 def why(db: Db, s: str, p: str, o: str, at: At = None) -> list[Derivation]:
     """A derivation for each graphset under which the closure has the triple."""
     return db.why(s, p, o, at=at)
+
+
+@router.get("/clashes")
+def clashes(db: Db, at: At = None, sources: Annotated[list[str] | None, Query()] = None) -> list[OpenClash]:
+    """The open clashes, oldest first. With `sources`, those for which they suffice."""
+    return db.clashes(at, sources_named(sources, db.prefixes))
 
 
 @router.get("/graphs")

@@ -1,7 +1,7 @@
 """Request parameters. Standard protocols take them in the URL or in a form, beside others that tools add."""
 
 import asyncio
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from difflib import get_close_matches
 from functools import cache
 from typing import Any, Self, TypeAlias, cast, get_origin
@@ -62,6 +62,10 @@ async def in_url_or_form(request: Request) -> Given:
         for name, values in form.items():
             given.setdefault(name, []).extend(values)
     return given
+
+
+def sources_named(texts: Sequence[str] | None, prefixes: Mapping[str, str]) -> list[Term] | None:
+    return [graph_named(each, prefixes) for each in texts if each != "{}"] if texts else None
 
 
 def graph_named(text: str, prefixes: Mapping[str, str]) -> Term:

@@ -12,7 +12,7 @@ from quadlog.api.wire import Refused
 from quadlog.local.database import LocalDatabase
 from quadlog.runtime.instance import Engine
 from quadlog.server.batching import Batcher
-from quadlog.server.parameters import Viewing, graph_named
+from quadlog.server.parameters import Viewing, graph_named, sources_named
 from quadlog.server.pool import Pool
 from quadlog.server.settings import ServerSettings
 from quadlog_eventlog import Log
@@ -77,7 +77,7 @@ class Served(LocalDatabase):
     def view(self, given: Viewing, *, inferred: bool, at: int | None = None) -> View:
         """Blocks only if `given` names a version."""
         prefixes = self.engine.head.prefixes
-        sources = [graph_named(each, prefixes) for each in given.sources if each != "{}"] if given.sources else None
+        sources = sources_named(given.sources, prefixes)
         tripleset = graph_named(given.tripleset, prefixes) if given.tripleset else None
         return self._view(given.at if at is None else at, sources, tripleset, inferred)
 

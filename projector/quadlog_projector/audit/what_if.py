@@ -108,7 +108,7 @@ def divergence(record: ChangeRecord, again: ChangeRecord, drift: "Drift") -> Div
         was=record.status,
         now=again.status,
         reason=again.reason,
-        only_inferred=differing == {Kind.INFERRED} and again.status is record.status,
+        only_inferred=differing == {Kind.INFERRED} and again.status is record.status and not tolerated,
         tolerated=tolerated,
     )
 

@@ -11,6 +11,7 @@ from quadlog_projector.history.layout import LIVE, last_tick, version_of
 from quadlog_projector.history.reader import Reader, View
 from quadlog_projector.reasoner.proofs import Proof, implying, prove
 from quadlog_projector.reasoner.tables import Tables
+from quadlog_schemas.display import Display
 from quadlog_schemas.graphsets import graphset_of, members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.reports import Derivation
@@ -26,20 +27,21 @@ _CHAINED = ("subclass", "subproperty", "transitivity", "prp-trp", "eq-trans")
 _LEFT_BY = 10
 
 
-def why(reader: Reader, triple: Triple, version: int, mode: Mode) -> list[Derivation]:
+def why(reader: Reader, triple: Triple, version: int, mode: Mode, display: Display) -> list[Derivation]:
     """Empty if the closure does not have the triple."""
     s, p, o = triple
     pattern = {"s": [s], "p": [p], "o": reader.terms.spellings(o)}
     held = set(reader.match(View(version, inferred=False), pattern) or ())
     found = []
     for quad in sorted(reader.match(View(version), pattern) or (), key=lambda each: (len(members(each[3])), each)):
-        search = _Search(reader, quad[3], version, mode)
+        search = _Search(reader, quad[3], version, mode, display)
         found.append(search.leaf(quad) if quad in held else search.derive(quad[:3]))
     return found
 
 
 class _Search:
-    def __init__(self, reader: Reader, graphset: str, version: int, mode: Mode) -> None:
+    def __init__(self, reader: Reader, graphset: str, version: int, mode: Mode, display: Display) -> None:
+        self._display = display
         self._reader = reader
         self._graphset = graphset
         self._version = version
@@ -86,6 +88,7 @@ class _Search:
             sources=tuple(sorted(sources)),
             kind=Kind.INFERRED,
             rule=name,
+            because=None if proof.rule.rule.name in _NAMES else proof.rule.in_words(self._display),
             premises=tuple(distinct.values()),
         )
 

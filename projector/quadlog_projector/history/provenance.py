@@ -9,7 +9,6 @@ from quadlog_projector.history import layout
 from quadlog_projector.history.names import event_node, node, user_node
 from quadlog_projector.history.reader import Reader
 from quadlog_schemas.records import ChangeRecord, Operation, Status
-from quadlog_schemas.settings import Deletes
 from quadlog_schemas.terms import Term, Triple, map_blank_nodes
 from quadlog_schemas.vocabulary import DEFAULT, EVENT, PROV, QL, RDFS, TYPE, UPD, XSD
 from quadlog_syntax.nquads import read_metadata
@@ -56,7 +55,6 @@ class Chronicle:
             message=_text(record.message),
             policy=_text(record.options.policy.value),
             inferences=_text(record.options.inferences.value),
-            deletes=_text(Deletes.NAMED.value) if record.options.deletes is Deletes.NAMED else None,
             withEquality=None if record.equality is None else str(ox.Literal(record.equality)),
             reason=_text(record.reason),
             issued=_time(record.issued) if record.issued else None,
