@@ -44,7 +44,7 @@ def test_a_store_made_from_records_reasons_on(way, log, tmp_path, request):
     first, second = tmp_path / "first", tmp_path / "second"
     url = request.getfixturevalue("kafka_url") if log == "kafka" else None
     with quadlog.open(first, mode="owl", log=url) as db:
-        fill(db).configure(equality=True)
+        fill(db).configure(equality=True, policy="tolerant")
         if way == "replayed":
             db.replay(second)
     if way == "copied":

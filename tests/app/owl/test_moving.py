@@ -69,7 +69,7 @@ def test_the_defaults_that_the_first_release_wrote_out_count_as_not_chosen(tmp_p
 
 
 def test_what_if_works_within_owl_mode(staff, tmp_path):
-    staff.configure(equality=True)
+    staff.configure(equality=True, policy="tolerant")
     assert staff.replay(tmp_path / "same", recompute=True).divergences == ()
     staff.replay(tmp_path / "brave", policy="brave")
     with quadlog.open(tmp_path / "brave", create=False) as brave:

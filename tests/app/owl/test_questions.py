@@ -35,7 +35,7 @@ def test_using_does_too(either):
 
 def test_why_goes_through_joins_hidden_types_and_equality(staff, folder):
     insert(staff, ":ann a :Person", "hr")
-    staff.configure(equality=True)
+    staff.configure(equality=True, policy="tolerant")
     [same] = staff.why(":cy", ":age", "5")
     assert (same.rule, same.premises[0].because) == ("eq-rep-s", ":mbox is inverse functional")
     assert staff.why(":cy", ":age", "5", at=5) == []
@@ -47,7 +47,7 @@ def test_why_goes_through_joins_hidden_types_and_equality(staff, folder):
 
 
 def test_the_provenance_graph_has_the_switch_of_equality(either):
-    either.configure(equality=True, user="olga")
+    either.configure(equality=True, policy="tolerant", user="olga")
     asked = "ASK { ?u upd:type ql:equality ; upd:meta [ upd:user 'olga' ; ql:withEquality true ] }"
     assert either.history.query(asked)
     assert either.history.query("ASK { GRAPH ql:version:5 { :cy :age 5 } }")
@@ -70,7 +70,7 @@ def test_check_takes_a_databases_equality_and_ignores_its_open_clashes(either, t
     file = tmp_path / "more.ttl"
     file.write_text(f"{PREFIX} :ann :born :a, :b .")
     assert quadlog.check(file, db=either).conflict_count == 1
-    either.configure(equality=True)
+    either.configure(equality=True, policy="tolerant")
     assert quadlog.check(file, db=either).conflict_count == 0
 
 
