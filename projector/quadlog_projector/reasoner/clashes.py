@@ -1,14 +1,15 @@
 """Finding the clashes in which some triples take part."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
+from quadlog_projector.reasoner.effects import LITERAL, OBJECT
 from quadlog_projector.reasoner.joins import Joins, Matches
 from quadlog_projector.reasoner.program import Role
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts
 from quadlog_projector.semantics.reasoner import Clash, Clashes
-from quadlog_schemas.terms import Quad, Term
+from quadlog_schemas.terms import Quad, Term, is_resource
 from quadlog_schemas.vocabulary import TYPE
 
 Claims = dict[Term, frozenset[Term]]
@@ -54,31 +55,27 @@ def _order(clash: Clash) -> tuple[object, ...]:
     return clash.rule.rule.name, clash.rule.axiom, clash.premises
 
 
-def claims_of(inserts: Iterable[Quad], tables: Tables) -> Claims:
+def claims_of(inserts: Sequence[Quad], tables: Tables) -> Claims:
     """The classes that the inserts give, alone or through the rules of one fact."""
-    contested = tables.program.reading[Role.TYPE_CLASH]
-    typings, others = tables.effects.grouped(inserts, anywhere=True)
-    given = [(frozenset(cls for cls, _ in pairs if (TYPE, cls) in contested), nodes) for pairs, nodes in typings]
-    direct: dict[Term, list[Term]] = {}
-    for some in (inserts, others):
-        for s, p, o, _ in some:
-            if p == TYPE and (p, o) in contested:
-                direct.setdefault(o, []).append(s)
+    if tables.program.values:
+        inserts = [*inserts, *tables.effects.of_all(inserts)]
     claims: Claims = {}
-    for classes, nodes in (*given, *((frozenset([cls]), nodes) for cls, nodes in direct.items())):
-        if classes:
-            unions = {old: old | classes for old in {claims.get(x, _NO_CLASSES) for x in nodes}}
-            claims.update({x: unions[claims.get(x, _NO_CLASSES)] for x in nodes})
+    contested, unions = tables.contested, dict[tuple[frozenset[Term], frozenset[Term]], frozenset[Term]]()
+    for s, p, o, _ in inserts:
+        of_subject, of_object = contested(p, o if p == TYPE else OBJECT if is_resource(o) else LITERAL)
+        if of_subject and (old := claims.setdefault(s, of_subject)) is not of_subject:
+            claims[s] = unions.get((old, of_subject)) or unions.setdefault((old, of_subject), old | of_subject)
+        if of_object and (old := claims.setdefault(o, of_object)) is not of_object:
+            claims[o] = unions.get((old, of_object)) or unions.setdefault((old, of_object), old | of_object)
     return claims
 
 
 def clashes_of_claims(claims: Mapping[Term, frozenset[Term]], facts: Facts, tables: Tables) -> Clashes:
     """Those of a claimed class with another, or with one that the individual has."""
     found: Clashes = {}
-    held = facts.links(TYPE, claims) if claims else {}
+    held, clashing = facts.links(TYPE, claims) if claims else {}, tables.clashing
     for x, classes in claims.items():
-        for one, two, rule in tables.clashing(classes, held[x].ends if x in held else _NO_CLASSES):
-            first, second = (x, TYPE, min(one, two)), (x, TYPE, max(one, two))
-            if (sides := (first,) if one == two else (first, second)) not in found:
-                found[sides] = Clash(tables.opponents(first[2]).get(second[2], rule), sides)
+        for one, two, rule in clashing(classes, held[x].ends if x in held else _NO_CLASSES):
+            sides = ((x, TYPE, one),) if one == two else ((x, TYPE, one), (x, TYPE, two))
+            found[sides] = Clash(rule, sides)
     return found

@@ -89,7 +89,7 @@ class Effects:
         found.update([(x, TYPE, cls, g) for classes, nodes in typings for cls, g in classes for x in nodes])
         return found
 
-    def grouped(self, quads: Iterable[Quad], *, anywhere: bool = False) -> Grouped:
+    def grouped(self, quads: Iterable[Quad]) -> Grouped:
         """A node's edges of one predicate and graphset all type it alike, so that is done once."""
         alike: dict[tuple[Term, Term | None, Term], list[Quad]] = {}
         for quad in quads:
@@ -103,16 +103,18 @@ class Effects:
         for (p, cls, g), some in alike.items():
             if (p, cls) in self._rules:
                 for shape, same in self._by_shape(p, cls, some):
-                    _add(found, self.table(shape, ANYWHERE if anywhere else g), same)
+                    _add(found, self.table(shape, g), same)
         return found
 
     def _by_shape(self, p: Term, cls: Term | None, quads: list[Quad]) -> Iterator[tuple[Triple, list[Quad]]]:
         values = self._values
+        if len(quads) == 1:
+            yield self.shape(*quads[0][:3]), quads
+            return
         if odd := [q for q in quads if (q[0] == q[2] and not cls) or (values and (q[0] in values or q[2] in values))]:
             yield from ((self.shape(*quad[:3]), [quad]) for quad in odd)
             quads = list(set(quads).difference(odd))
-        if not cls and (literals := [quad for quad in quads if quad[2][0] == '"' or quad[2][1] == "<"]):
-            literals = [quad for quad in literals if not is_resource(quad[2])]
+        if not cls and (literals := [quad for quad in quads if quad[2][0] == '"' or quad[2].startswith("<<")]):
             yield (SUBJECT, p, LITERAL), literals
             quads = [quad for quad in quads if is_resource(quad[2])] if len(literals) < len(quads) else []
         if quads:

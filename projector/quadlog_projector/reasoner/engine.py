@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import partial
 
 from quadlog_projector.reasoner.budget import Budget
-from quadlog_projector.reasoner.clashes import claims_of, clashes_by, clashes_of_claims, clashes_with
+from quadlog_projector.reasoner.clashes import Claims, claims_of, clashes_by, clashes_of_claims, clashes_with
 from quadlog_projector.reasoner.closure import Change
 from quadlog_projector.reasoner.effects import ANYWHERE
 from quadlog_projector.reasoner.memory import Memory, NoFacts
@@ -47,6 +47,8 @@ class Engine:
         self.tables = self._first = tables
         self.budget = Budget(limits)
         self.edits = Edits(ledger, limits.changes)
+        self._claimed: tuple[Sequence[Quad], Claims] = (), {}
+        """The inserts last tried."""
 
     @property
     def schema(self) -> Schema:
@@ -57,6 +59,7 @@ class Engine:
 
     def change(self, removed: Collection[Quad], held: Mapping[Quad, Kind], schema: Schema) -> Clashes:
         ledger, tables = self._ledger, self.tables.with_schema(schema)
+        self._claimed = (), {}
         change = Change(ledger, self.edits, self.budget, self.tables, tables)
         change.run(removed, held, watch_clashes=ledger.has_clashes)
         self.tables = tables
@@ -64,7 +67,9 @@ class Engine:
             firsts = ledger.rows({sides[0] for sides in shaken})
             staying = clashes_with([(*side, ANYWHERE) for side in firsts], ledger, tables)
             self.edits.close({sides: rule for sides, rule in shaken.items() if sides not in staying})
-        clashes = self._new(self._clashes_after(change, ledger, tables))
+        # Without a new rule or a new quad nothing comes to clash, and what is derived again did not before.
+        has_new = change.new_rules or Kind.STATED in held.values()
+        clashes = self._new(self._clashes_after(change, ledger, tables)) if has_new else {}
         self._open(clashes)
         return clashes
 
@@ -85,6 +90,7 @@ class Engine:
         if tables.program.clashes_by_tables:  # Then the inserts need not be made to see what they clash with.
             claims = claims_of(inserts, tables) if tables.program.rules[Role.TYPE_CLASH] else {}
             clashes = self._new(clashes_of_claims(claims, self._ledger, tables))
+            self._claimed = inserts, claims
             return Trial(inserts, clashes, self._ledger, tables, partial(self._commit, clashes, None))
         memory = Memory(self._ledger)
         edits = Edits(memory, self.budget.limits.changes)
@@ -96,7 +102,8 @@ class Engine:
     def try_alone(self, inserts: Sequence[Quad]) -> Trial:
         tables, memory = self.tables, Memory(NoFacts())
         if tables.program.clashes_by_tables:
-            clashes = clashes_of_claims(claims_of(inserts, tables), memory, tables)
+            claims = self._claimed[1] if self._claimed[0] is inserts else claims_of(inserts, tables)
+            clashes = clashes_of_claims(claims, memory, tables)
         else:
             schema, limits = self.schema, self.budget.limits
             empty = Tables.of(Schema(schema.mode, schema.limit, equality=schema.equality))

@@ -10,6 +10,7 @@ from quadlog_schemas.vocabulary import TYPE
 
 _NO_ROWS: Rows = {}
 _NO_LINKS = Links()
+_SHARED = 16
 
 
 class NoFacts:
@@ -140,15 +141,22 @@ class Memory:
             if limit >= 0:
                 cut = {node: links for node, links in fresh.items() if links.is_cut}
             read.update(dict.fromkeys(unknown, _NO_LINKS))
-            read.update(fresh)
-            for node in cut:
-                del read[node]
-            distinct = {id(links): links for links in fresh.values()}.values()
-            self._size += len(unknown) + sum([len(rows) for links in distinct for rows in links.values()])
-        found = {}
+            self._size += len(unknown)
+            if fresh:
+                read.update(fresh)
+                for node in cut:
+                    del read[node]
+                distinct = {id(links): links for links in fresh.values()}.values()
+                self._size += sum([len(rows) for links in distinct for rows in links.values()])
+        if limit < 0 and written.keys().isdisjoint(nodes):
+            return {node: links for node in nodes if (links := read[node])}
+        found, alike = {}, dict[tuple[object, ...], Links]()
         for node in nodes:
             links, own = cut[node] if node in cut else read[node], written.get(node)
-            if own or 0 <= limit < len(links):
+            if own and len(own) <= _SHARED:  # Nodes that were alike and have changed alike still share their links.
+                key = id(links), *own, *map(id, own.values())
+                links = alike[key] if key in alike else alike.setdefault(key, _merged(links, own, limit))
+            elif own or 0 <= limit < len(links):
                 links = _merged(links, own or {}, limit)
             if links or links.is_cut:
                 found[node] = links

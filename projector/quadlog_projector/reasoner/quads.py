@@ -87,10 +87,11 @@ class QuadTable:
             return {}
         nodes = list(nodes)
         ids, texts, shapes = self._terms.find(nodes), self._terms.texts, self._shapes
+        if not (keys := sorted([(ids[node], predicate) for node in nodes if node in ids])):
+            return {}
         select = (
             f"SELECT group_concat(n || ' ' || g || ' ' || kind) FROM ({_LINKS[incoming]} LIMIT {limit + (limit >= 0)})"
         )
-        keys = sorted([(ids[node], predicate) for node in nodes if node in ids])
         listings = [row for row in run_rows(self._db, f"SELECT column1, ({select}) FROM ({{rows}})", keys) if row[1]]
         new = {listing: _numbers(listing) for listing in {row[1] for row in listings}.difference(shapes)}
         self._terms.read([number for rows in new.values() for row in rows for number in row[:2]])

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from quadlog_projector.reasoner.causes import Causes
-from quadlog_projector.reasoner.effects import Effects
+from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT, Effects
 from quadlog_projector.reasoner.joins import Joins, Matches
 from quadlog_projector.reasoner.program import ANY, Key, Program, Role, choices
 from quadlog_projector.semantics.axioms import BoundRule
@@ -25,6 +25,7 @@ class Tables:
         self.effects = Effects(program)
         self.causes = Causes(self.effects)
         self._opponents: dict[Term, dict[Term, BoundRule]] = {}
+        self._contested: dict[tuple[Term, Term], tuple[frozenset[Term], frozenset[Term]]] = {}
         self._pairs: dict[tuple[frozenset[Term], frozenset[Term]], list[tuple[Term, Term, BoundRule]]] = {}
 
     @classmethod
@@ -47,11 +48,27 @@ class Tables:
                     found.setdefault(each, rule)
         return found
 
+    def contested(self, p: Term, o: Term) -> tuple[frozenset[Term], frozenset[Term]]:
+        """Of the classes that a fact of this shape gives its subject and its object, those that have opponents."""
+        if (found := self._contested.get((p, o))) is None:
+            if len(self._contested) > _CACHED:
+                self._contested.clear()
+            effects, index = (
+                self.effects.table((SUBJECT, p, o), ANYWHERE).graphsets,
+                self.program.reading[Role.TYPE_CLASH],
+            )
+            of_subject, of_object = (
+                frozenset(cls for x, q, cls in effects if x == end and (q, cls) in index) for end in (SUBJECT, OBJECT)
+            )
+            found = self._contested[p, o] = of_subject, of_object
+        return found
+
     def clashing(self, some: frozenset[Term], others: frozenset[Term]) -> list[tuple[Term, Term, BoundRule]]:
-        """The pairs of one of the first classes with one of either."""
+        """The pairs, each in order, of one of the first classes with one of either."""
         if (found := self._pairs.get((some, others))) is None:
             both = some | others
-            found = [(one, two, self.opponents(one)[two]) for one in some for two in self.opponents(one).keys() & both]
+            pairs = {(min(one, two), max(one, two)) for one in some for two in self.opponents(one).keys() & both}
+            found = [(one, two, self.opponents(one)[two]) for one, two in pairs]
             if len(both) <= _CACHED_CLASSES:
                 if len(self._pairs) > _CACHED:
                     self._pairs.clear()

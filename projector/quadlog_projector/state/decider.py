@@ -130,6 +130,7 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
     if isinstance(body, Settings) and body.limits:
         draft.limits = engine.budget.limits = body.limits
     run = Run(event, fields["options"], fields["time"], draft, state.sandbox)
+    remarks = list(remarks_on(body, head.prefixes, state.ledger))
     operations: list[Operation] = []
     size = len(fields["text"] or "")
     try:
@@ -156,7 +157,7 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         "conflicts": tuple(draft.conflicts),
         "conflict_count": draft.conflict_count,
         "skipped": draft.skipped,
-        "warnings": (*draft.warnings, *remarks_on(body, head.prefixes, state.ledger)),
+        "warnings": (*draft.warnings, *remarks),
         # A file never changes what a prefix means, or saved queries would change their meaning under their users.
         "prefixes": _valid({prefix: offered[prefix] for prefix in offered if prefix not in head.prefixes}),
         **settings,

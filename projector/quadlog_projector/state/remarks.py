@@ -16,12 +16,12 @@ _WARNING_LENGTH = 4000
 
 
 def remarks_on(body: Body, prefixes: Mapping[str, str], ledger: Ledger) -> Iterator[str]:
-    """`prefixes` are the database's before the event, and `ledger` is after it."""
+    """`prefixes` and `ledger` are as before the event: asked afterwards, the ledger would first save a whole load."""
     if isinstance(body, Load):
         yield from (excerpt(warning, _WARNING_LENGTH) for warning in body.warnings or ())
     if isinstance(body, Load | Patch):
         yield from _on_prefixes(body.prefixes, prefixes)
-    if absent := [f"<{iri}>" for iri in _imports(body)[:_IMPORTS_CHECKED] if not _has_ontology(iri, ledger)]:
+    if absent := [f"<{iri}>" for iri in _imports(body)[:_IMPORTS_CHECKED] if not _has_ontology(iri, body, ledger)]:
         yield (
             f"The document imports {listed(absent)}, which the database does not have yet. "
             "Nothing is fetched for an owl:imports: load what it names too."
@@ -62,8 +62,15 @@ def _imports(body: Body) -> list[str]:
     return []
 
 
-def _has_ontology(iri: str, ledger: Ledger) -> bool:
+def _has_ontology(iri: str, body: Body, ledger: Ledger) -> bool:
+    quads = body.quads if isinstance(body, Load) else body.add if isinstance(body, Patch) else ""
+    quads = "".join(body.documents.values()) if isinstance(body, Update) else quads
     return any(
-        ledger.has_graph(name) or ledger.held(s=name, limit=1) or ledger.held(p=VERSION_IRI, o=name, limit=1)
+        (isinstance(body, Load) and name[1:-1] == body.graph)
+        or quads.startswith(name)
+        or any(text in quads for text in (f"\n{name} ", f" {VERSION_IRI} {name} "))
+        or ledger.has_graph(name)
+        or ledger.held(s=name, limit=1)
+        or ledger.held(p=VERSION_IRI, o=name, limit=1)
         for name in (f"<{spelling}>" for spelling in spellings(iri))
     )
