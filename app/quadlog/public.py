@@ -4,7 +4,7 @@ from quadlog.api.database import Database
 from quadlog.api.loaded import Loaded
 from quadlog.api.wire import Refused
 from quadlog.local.database import open
-from quadlog.local.offline import check, copy_log, status
+from quadlog.local.offline import check, copy_log, reject, status
 from quadlog.local.provenance import vocabulary
 from quadlog.local.rewriter import rejection_ask, rewrite, self_conflict_ask
 from quadlog.local.streams import Producer, subscribe
@@ -94,6 +94,7 @@ __all__ = [
     "copy_log",
     "graphset",
     "open",
+    "reject",
     "rejection_ask",
     "rewrite",
     "self_conflict_ask",

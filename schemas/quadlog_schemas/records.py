@@ -230,7 +230,7 @@ class ChangeRecord(Outcome):
     position: int
     """The event's position in the updates log."""
     request: str
-    """The type of the event's body, or `unreadable`."""
+    """The type of the event's body, or `unreadable`, or `undecided` if an operator rejected it."""
     user: str | None = None
     message: str | None = None
     metadata: str | None = None

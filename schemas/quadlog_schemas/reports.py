@@ -180,6 +180,8 @@ class Replay(Model):
     """Versions that were taken from their records, as deciding them again could give anything."""
     difference: Diff | None = None
     """After a recomputation: from the original's closure to the new one's."""
+    left_out: int = 0
+    """The events that the original's log has after that version, decided or still waiting."""
 
 
 class Correction(Divergence):

@@ -115,3 +115,5 @@ class Limits(Model):
     """The ways in which the rules join facts, for one event's additions."""
     equals: int = unless_default(128, ge=2, le=1 << 40)
     """The individuals that are all the same."""
+    record_bytes: int = unless_default(1900 << 20, ge=1 << 16, le=1900 << 20)
+    """The text of one event's changes, and of one WHERE clause's values. The most leaves room for JSON's escapes."""

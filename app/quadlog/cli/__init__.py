@@ -50,6 +50,7 @@ _PANELS: dict[str, list[str]] = {
         "operations.verify",
         "operations.snapshot",
         "operations.copy_log",
+        "operations.reject",
         "operations.worker",
     ],
 }

@@ -266,6 +266,8 @@ def replay(
         say_json(found)
         return
     say(f"{into} has versions 0 to {found.version}.")
+    if count := found.left_out:
+        say(f"It leaves out {count:,} later event{'s' * (count != 1)} that the log of {db} has.", "yellow")
     _show_outcome(found, Display(known_prefixes(db)))
 
 

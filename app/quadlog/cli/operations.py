@@ -148,6 +148,15 @@ def snapshot(db: Db) -> None:
     say(path)
 
 
+def reject(db: Place, as_json: Json = False) -> None:
+    """Reject the waiting event that stops the projector, without deciding it. Those behind it are kept."""
+    if is_server(db):
+        raise InvalidRequest("Stop the server, and run `quadlog reject` on its machine with the database's folder.")
+    with progress("Rejecting"):
+        receipt = offline.reject(db)
+    say_json(receipt) if as_json else say(f"The event {receipt.event_id!r} no longer waits. {receipt.explain()}")
+
+
 def copy_log(
     source: Annotated[str, typer.Argument(metavar="FROM", help="A database's folder, or a log's URL.")],
     target: Annotated[str, typer.Argument(metavar="TO", help="A new folder or URL, or an earlier copy.")],

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping
 
 from quadlog.api.database import Database, Progress
-from quadlog.runtime import heartbeats, replay
+from quadlog.runtime import heartbeats, rejecting, replay
 from quadlog.runtime.loop import run_apart
 from quadlog_producers import building
 from quadlog_producers.files import Readable
@@ -12,6 +12,7 @@ from quadlog_producers.values import Graph
 from quadlog_projector.audit.check import findings_of
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load
+from quadlog_schemas.records import Receipt
 from quadlog_schemas.reports import Findings, LogStatus
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.terms import from_quads
@@ -34,6 +35,14 @@ def copy_log(
 def status(place: str | os.PathLike[str], *, log_settings: Mapping[str, str] | None = None) -> LogStatus:
     """A log's newest version, and how far each worker and named subscription has got."""
     return run_apart(heartbeats.status(str(place), log_settings))
+
+
+def reject(place: str | os.PathLike[str], *, log_settings: Mapping[str, str] | None = None) -> Receipt:
+    """Reject, without deciding it, the event on which a folder's projector stopped, or else the first that waits.
+
+    Those behind it go on waiting. An event that repeats an earlier id is passed over, and gives that one's receipt.
+    """
+    return run_apart(rejecting.reject(str(place), log_settings))
 
 
 def check(

@@ -15,7 +15,7 @@ from quadlog_eventlog import Entry, Log, Message, Stream, Writer, open_log
 from quadlog_eventlog.codec import encode_event
 from quadlog_eventlog.copying import Transcriber, as_message, copy, decided
 from quadlog_eventlog.scanning import scan
-from quadlog_eventlog.versions import newest_version
+from quadlog_eventlog.versions import newest_version, position_of_version
 from quadlog_projector.audit import digests
 from quadlog_projector.audit.what_if import (
     Drift,
@@ -35,6 +35,7 @@ from quadlog_projector.history.reader import Reader
 from quadlog_projector.state.decider import database_id
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.state import State
+from quadlog_projector.storage.head import first_record
 from quadlog_projector.storage.store import store_fault
 from quadlog_schemas.errors import Fault, InvalidRequest, Locked, UnknownVersion
 from quadlog_schemas.events import Event
@@ -119,12 +120,21 @@ def replay_folder(
             if (furthest := max([end, *skipped])) > newest:
                 raise UnknownVersion(f"There is no version {furthest}: the versions are 0 to {newest}.")
             if not (recompute or policy or skipped or mode or deletes or inferences):
-                return await _replay(log, into, end, settings, progress or quietly)
-            options = Defaults.model_validate({"policy": policy, "deletes": deletes, "inferences": inferences})
-            what_if = WhatIf(options, skipped, Mode(mode) if mode else None)
-            return await _recompute(log, into, end, what_if, folder.scratch, settings, progress or quietly)
+                made = await _replay(log, into, end, settings, progress or quietly)
+            else:
+                options = Defaults.model_validate({"policy": policy, "deletes": deletes, "inferences": inferences})
+                what_if = WhatIf(options, skipped, Mode(mode) if mode else None)
+                made = await _recompute(log, into, end, what_if, folder.scratch, settings, progress or quietly)
+            return made.model_copy(update={"left_out": await _events_after(log, end)})
 
     return run_apart(run())
+
+
+async def _events_after(log: Log, version: int) -> int:
+    """Positions have gaps, so the events are read to be counted."""
+    record = await first_record(log, await position_of_version(log, version))
+    async with aclosing(scan(log, Stream.UPDATES, position=record.position + 1 if record else 0)) as batches:
+        return sum([len(entries) async for entries in batches])
 
 
 def _new_creation(record: ChangeRecord) -> tuple[ChangeRecord, Event]:

@@ -48,11 +48,13 @@ def changed_event(
     record: ChangeRecord, entry: Entry | None, revision: int, state: State, what_if: WhatIf
 ) -> tuple[Event | Unreadable, Message]:
     """The event to decide in the original's place, and what the new updates log holds for it."""
-    event = original_event(record, entry, state)
+    event: Event | Unreadable
     if record.version in what_if.skip:
         event = Unreadable(record.event_id, "The event was skipped when the log was replayed.")
     elif record.random and record.status is Status.REJECTED:
         event = Unreadable(record.event_id, record.reason or "")
+    else:
+        event = original_event(record, entry, state)
     if isinstance(event, Unreadable):
         # It stays as a rejected version, so that every version keeps its number.
         return event, Message(b"", {"quadlog-id": event.id})

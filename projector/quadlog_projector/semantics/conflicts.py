@@ -14,6 +14,7 @@ from quadlog_schemas.terms import Quad, Triple
 from quadlog_schemas.vocabulary import TYPE
 
 NAMED_CONFLICTS = 1000
+_NAMED_BYTES = 8 << 20
 _FACTS_EACH_SIDE = 5
 _EXPLAINED_CONFLICTS = 3
 _WAY_IN = "Or use --policy tolerant to hold both sides, which `quadlog clashes` then lists."
@@ -60,15 +61,18 @@ class Report:
             for triple, some in grounds.items()
         }
         for sides in named:
+            if draft.conflict_bytes > _NAMED_BYTES:
+                break
             ordered = sorted(sides, key=old.__contains__)
             draft.conflicts.append(self._conflict(self._clashes[sides], ordered, evidence, how))
+            draft.conflict_bytes += len(draft.conflicts[-1].model_dump_json())
 
     def reject(self, advice: str) -> Rejection:
         draft, count = self._draft, len(self._clashes)
-        draft.conflicts, draft.conflict_count = [], 0
+        draft.conflicts, draft.conflict_count, draft.conflict_bytes = [], 0, 0
         self.note("rejected")
         lines = [conflict.explain(self._display) for conflict in draft.conflicts[:_EXPLAINED_CONFLICTS]]
-        if (more := count - _EXPLAINED_CONFLICTS) > 0:
+        if (more := count - len(lines)) > 0:
             lines.append(f"There {'is 1 more conflict' if more == 1 else f'are {more:,} more conflicts'}.")
         return Rejection("\n".join([*lines, advice, _WAY_IN]), draft.conflicts, count)
 

@@ -15,6 +15,13 @@ from quadlog_schemas.terms import Quad, Term
 from quadlog_schemas.vocabulary import DEFAULT
 
 _STATED, _KEPT, _INFERRED = Kind
+_LONGEST_MESSAGE = 20_000
+
+
+def abridged(message: str) -> str:
+    """A message may quote terms of any length. Its advice is at the end."""
+    half = _LONGEST_MESSAGE // 2
+    return message if len(message) <= _LONGEST_MESSAGE else f"{message[:half]} … {message[-half:]}"
 
 
 class Draft:
@@ -33,6 +40,8 @@ class Draft:
         """For messages. The event adds its own."""
         self.conflicts: list[Conflict] = []
         self.conflict_count = 0
+        self.conflict_bytes = 0
+        """The size of `conflicts` in a record."""
         self.warnings: list[str] = []
         self.skipped = 0
         self.excused: frozenset[Sides] = frozenset()
@@ -54,7 +63,7 @@ class Draft:
         return Display(self.prefixes)
 
     def warn(self, warning: str) -> None:
-        if len(self.warnings) < 100 and warning not in self.warnings:
+        if len(self.warnings) < 100 and (warning := abridged(warning)) not in self.warnings:
             self.warnings.append(warning)
 
     def kinds(self, quads: Collection[Quad]) -> dict[Quad, Kind]:

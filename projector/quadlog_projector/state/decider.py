@@ -7,13 +7,14 @@ from datetime import UTC, datetime
 from typing import Any
 
 from quadlog_projector.semantics import graphs
+from quadlog_projector.semantics.draft import abridged
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.operations import Run
 from quadlog_projector.state.remarks import remarks_on
+from quadlog_projector.state.sizes import check_size, clashes_size, foreseen_size, written_size
 from quadlog_projector.state.state import State
 from quadlog_projector.storage.deltas import to_operation
-from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import UNMET, Event, Load, Name, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import writable
@@ -21,12 +22,9 @@ from quadlog_schemas.moments import check_name
 from quadlog_schemas.patches import is_prefix
 from quadlog_schemas.records import ChangeRecord, Operation, Status
 from quadlog_schemas.settings import Mode
-from quadlog_schemas.terms import LONGEST_QUAD, iri
+from quadlog_schemas.terms import iri
 from quadlog_syntax.nquads import read_metadata, read_quads
 from quadlog_syntax.sparql.algebra import Request
-
-_RECORD_BYTES = 1900 << 20
-"""A record must fit in the log with room for JSON's escapes."""
 
 
 class _DryRun(Exception):
@@ -50,7 +48,9 @@ def decide(
     time = max(time or datetime.now(UTC), head.time)
     fields: dict[str, Any] = {"version": head.version + 1, "time": time, "event_id": event.id, "position": position}
     if isinstance(event, Unreadable):
-        record = ChangeRecord(**fields, request="unreadable", status=Status.REJECTED, reason=event.reason)
+        # Nothing in an undecided event gives its outcome, so `random` has every audit take that from the record.
+        fields |= {"request": "undecided", "random": True} if event.undecided else {"request": "unreadable"}
+        record = ChangeRecord(**fields, status=Status.REJECTED, reason=event.reason)
     else:
         record = _record(state, event, request, fields)
     state.head = head.after(record, head.record_position)
@@ -92,7 +92,7 @@ def _record(state: State, event: Event, request: Request | None, fields: dict[st
             return ChangeRecord(**_outcome(state, event, request, fields), **fields)
     except Rejection as rejection:
         fields |= {"conflicts": tuple(rejection.conflicts), "conflict_count": rejection.conflict_count}
-        reason = str(rejection)
+        reason = abridged(str(rejection))
     except InvalidRequest as error:
         reason = str(error)
     except RecursionError:
@@ -136,16 +136,16 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
     try:
         for step in run.steps(body, request):
             delta = draft.finish()
-            operation = to_operation(step.type, delta, step.targets, step.sources)
             try:
+                check_size(size + foreseen_size(delta), draft.limits)
+                operation = to_operation(step.type, delta, step.targets, step.sources)
                 if step.computed:  # Functions such as STRDT can make terms that no RDF syntax can hold.
                     read_quads(operation.added.stated)
-            except InvalidRequest:
+            except (InvalidRequest, Rejection):
                 state.ledger.apply([delta.inverse()])
                 raise
-            size += _checked_size(operation, state.stage(delta, engine.tables))
-            if size > _RECORD_BYTES:
-                raise Rejection("The event's changes are too large for one record of the log, 2 GiB. Split it.")
+            size += written_size(operation, state.stage(delta, engine.tables)) + clashes_size(delta)
+            check_size(size, draft.limits)
             operations.append(operation)
     finally:
         draft.abandon()
@@ -166,19 +166,6 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
 
 def _valid(prefixes: Mapping[str, str]) -> dict[str, str]:
     return {prefix: namespace for prefix, namespace in prefixes.items() if is_prefix(prefix, namespace)}
-
-
-def _checked_size(operation: Operation, writes: Writes) -> int:
-    texts = [text for side in (operation.added, operation.removed) for text in (side.stated, side.kept, side.inferred)]
-    size = sum(map(len, texts))
-    if size > LONGEST_QUAD // 4:
-        if any(len(line.encode()) > LONGEST_QUAD for line in writes.lines if len(line) > LONGEST_QUAD // 4):
-            raise Rejection(f"The event holds a quad that is longer than {LONGEST_QUAD >> 20} MiB.")
-        size = sum(
-            (len(text) if text.isascii() else len(text.encode())) + text.count('"') + text.count("\\") for text in texts
-        )
-    size += len(operation.hidden.removed) + len(operation.hidden.added) if operation.hidden else 0
-    return size + sum(map(len, (*operation.tagged.values(), *operation.untagged.values())))
 
 
 def _settings(state: State, settings: Settings, mode: Mode) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Making an event of whatever is on the updates log. Anyone may have written it."""
 
 import json
+import re
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -15,11 +16,14 @@ from quadlog_syntax.documents import read_document
 
 _OPTION_HEADERS = tuple(Options.model_fields)
 _EVENT_HEADERS = ("id", "user", "message", "if_version", "if_exists", "if_absent")
+_LEADING_ID = re.compile(rb'\{"format":\d+,"id":"(?:[^"\\]|\\.){1,4096}"')
 
 
 class Unreadable(NamedTuple):
     id: str
     reason: str
+    undecided: bool = False
+    """Whether an operator had it rejected unread."""
 
 
 def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreadable:
@@ -30,7 +34,7 @@ def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreada
         return Unreadable(named, f"The record cannot be read: {entry.unreadable}")
     if not content_type:
         return Unreadable(named, "The record has no Content-Type header, so there is no telling what it holds.")
-    is_event = content_type == EVENT_MEDIA_TYPE or content_type.partition(";")[0].strip().lower() == EVENT_MEDIA_TYPE
+    is_event = _is_event(content_type)
     if len(entry.body) > limits.request_bytes:
         reason = f"The event is larger than the limit, `request_bytes`, of {limits.request_bytes:,} bytes."
         return Unreadable(_id_within(entry.body, named) if is_event else named, reason)
@@ -46,6 +50,22 @@ def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreada
         return Unreadable(named, f"The record is not a valid event: {describe(error)}.")
     except InvalidRequest as error:
         return Unreadable(named, str(error))
+
+
+def id_of(entry: Entry, default_id: str) -> str:
+    """Of an event that may be too large to read. Our own producers put it first."""
+    named = _header(entry, "id") or default_id
+    if not _is_event(entry.headers.get(CONTENT_TYPE, "")):
+        return named
+    leading = _LEADING_ID.match(entry.body)
+    try:
+        return _id_within(leading[0] + b"}" if leading else entry.body, named)
+    except MemoryError:
+        return named
+
+
+def _is_event(content_type: str) -> bool:
+    return content_type == EVENT_MEDIA_TYPE or content_type.partition(";")[0].strip().lower() == EVENT_MEDIA_TYPE
 
 
 def _header(entry: Entry, name: str) -> str | None:

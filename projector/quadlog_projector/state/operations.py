@@ -17,6 +17,7 @@ from quadlog_projector.state.documents import BlankNodes, read_load
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
+from quadlog_projector.state.sizes import check_size, triple_terms_size
 from quadlog_projector.state.spellings import Row, as_written
 from quadlog_projector.state.templates import fill, instantiate, variables_of, well_formed
 from quadlog_schemas.errors import InvalidRequest
@@ -118,6 +119,7 @@ class Run:
             self._seconds,
             limits.bindings,
             limits.memory_bytes,
+            limits.record_bytes,
         )
         try:
             answer = self._sandbox.ask(question, self._is_tagged, limits)
@@ -129,6 +131,8 @@ class Run:
         self._seconds -= answer.seconds
         if not pattern and len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
             raise Rejection(f"The templates give more than {limits.changes:,} quads, which is the limit `changes`.")
+        if not pattern:
+            check_size(triple_terms_size(operation, variables, answer.rows), limits)
         if "STRDT" in where.text.upper():
             answer = answer._replace(rows=well_formed(answer.rows))
         return answer if variables else answer._replace(rows=[()] * len(answer.rows))

@@ -26,3 +26,5 @@ class Question(NamedTuple):
     seconds: float
     bindings: int
     memory_bytes: int
+    answer_bytes: int
+    """The most text that the distinct values of the answer may have."""

@@ -106,6 +106,8 @@ class Sandbox:
             raise SyntaxError(value)
         if kind == "too many":
             raise _past_limit(f"has more than {limits.bindings:,} solutions", "bindings")
+        if kind == "too long":
+            raise _past_limit(f"gives more than {limits.record_bytes:,} bytes of values", "record_bytes")
         if kind == "error":
             raise Rejection(f"The WHERE clause cannot be evaluated: {value}.")
         self._end()

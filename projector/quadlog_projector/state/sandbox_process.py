@@ -21,6 +21,10 @@ _PLACEHOLDER = "_:quadlog-labelled"
 _MERGED = ox.NamedNode(f"{QL}merged")
 
 
+class _TooLong(Exception):
+    pass
+
+
 def serve(parent: Parent) -> None:
     store = ox.Store()
     while True:
@@ -62,6 +66,8 @@ def _answer(parent: Parent, store: ox.Store, question: Question) -> tuple[str, o
             rows = [_with_own_nodes(row) for row in rows]
         sources = matched_sources(store, question)
         return "answer", (rows, sources, time.process_time() - started)
+    except _TooLong:
+        return "too long", None
     except SyntaxError as error:
         return "syntax", str(error)
     except OSError as error:
@@ -86,7 +92,7 @@ def _solutions(store: ox.Store, question: Question, options: dict[str, Any]) -> 
     try:
         solutions = store.query(question.select, **options)
         assert isinstance(solutions, ox.QuerySolutions)
-        return _as_rows(islice(solutions, question.bindings + 1), len(solutions.variables))
+        return _as_rows(islice(solutions, question.bindings + 1), len(solutions.variables), question.answer_bytes)
     finally:
         if question.merge:
             store.remove_graph(_MERGED)
@@ -104,14 +110,18 @@ def _with_own_nodes(row: tuple[Term | None, ...]) -> tuple[Term | None, ...]:
     )
 
 
-def _as_rows(solutions: Iterator[ox.QuerySolution], width: int) -> list[tuple[Term | None, ...]]:
+def _as_rows(solutions: Iterator[ox.QuerySolution], width: int, room: int) -> list[tuple[Term | None, ...]]:
     """With one string for each distinct term, which pickle then sends once."""
     rows: list[tuple[Term | None, ...]] = []
-    share = dict[Term | None, Term | None]().setdefault
+    distinct: dict[Term | None, Term | None] = {}
     while nodes := list(chain.from_iterable(islice(solutions, _PAGE))):
         if _PRINT_AS_TERMS.issuperset(map(type, nodes)):
             terms: list[Term | None] = list(map(str, nodes))
         else:
             terms = [None if node is None else from_node(node) for node in nodes]
-        rows += zip(*[map(share, terms, terms)] * width, strict=True)
+        known = len(distinct)
+        rows += zip(*[map(distinct.setdefault, terms, terms)] * width, strict=True)
+        room -= sum(map(len, filter(None, islice(reversed(distinct), len(distinct) - known))))
+        if room < 0:
+            raise _TooLong
     return rows

@@ -21,6 +21,7 @@ from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state import snapshots
 from quadlog_projector.state.receipts import Receipts
 from quadlog_projector.state.sandbox import Sandbox
+from quadlog_projector.state.suspect import Suspect
 from quadlog_projector.storage.deltas import to_deltas, to_writes
 from quadlog_projector.storage.generations import has_store, remove_store
 from quadlog_projector.storage.head import Head
@@ -64,6 +65,7 @@ class State:
         """Ahead of `published` while a batch is decided and not yet in the log."""
         self.receipts = Receipts(self.ledger.db)
         self.sandbox = Sandbox(folder / "sandbox", self._clone)
+        self.suspect = Suspect(folder)
         self._tables: Tables | None = None
         self.ledger.set_mode(self.head.mode)
         self._unpublished: list[tuple[Delta, Writes]] = []
@@ -229,5 +231,6 @@ class State:
                 self.checkpoint()
         finally:
             self.sandbox.close()
+            self.suspect.close()
             self.store.close()
             self.ledger.db.close()

@@ -5,22 +5,23 @@ import sqlite3
 import time
 from collections.abc import Callable, Container, Sequence
 from concurrent.futures import Executor
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
 from quadlog_eventlog import Entry, Log, Message, Reader, Stream, Writer
 from quadlog_eventlog.codec import decode_change, encode_duplicate, encode_record
+from quadlog_eventlog.scanning import scan
 from quadlog_projector.state.decider import decide
-from quadlog_projector.state.intake import read_event
+from quadlog_projector.state.intake import Unreadable, id_of, read_event
 from quadlog_projector.state.lookahead import Lookahead
 from quadlog_projector.state.state import State
 from quadlog_projector.storage.collector import uncollected
 from quadlog_projector.storage.logger import logger
 from quadlog_projector.storage.store import store_fault
 from quadlog_projector.storage.tables import is_damage
-from quadlog_schemas.errors import Fault, Fenced, OutcomeUnknown, Unavailable
+from quadlog_schemas.errors import Error, Fault, Fenced, OutcomeUnknown, Unavailable
 from quadlog_schemas.events import CREATION_ID, Event, Settings
 from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt
 
@@ -31,6 +32,7 @@ _BATCH_SECONDS = 0.25
 _FOLLOWED = 10_000
 """Records that are applied together. Oxigraph writes a few large batches much faster than many small ones."""
 _RETRY_SECONDS = 0.5
+_UNDECIDED = "An operator rejected the event with `quadlog reject`, and it was never decided."
 
 
 class StateWorker:
@@ -69,6 +71,32 @@ class StateWorker:
     async def between_batches(self, action: Callable[[State], T]) -> T:
         async with self._busy:
             return await self._work(action, self._state)
+
+    async def reject(self, writer: Writer) -> Receipt | None:
+        """In place of `run`: reject the event on which the last projector stopped, or else the first that waits.
+
+        Those before it, which were lost with its batch, are decided. Gives None if no event waits.
+        """
+        state = self._state
+        async with aclosing(scan(self._log, position=state.published.next_change)) as batches:
+            async for entries in batches:
+                await self._work(self._apply, entries)
+        async with aclosing(scan(self._log, Stream.UPDATES, position=state.published.next_update, limit=1)) as batches:
+            async for (entry,) in batches:
+                if entry.position < state.suspect.earlier or (
+                    state.head.version < 0 and id_of(entry, "") == CREATION_ID
+                ):
+                    await self._publish([entry], writer)
+                else:
+                    event = Unreadable(id_of(entry, self._unnamed), _UNDECIDED, undecided=True)
+                    await self._publish([entry], writer, event)
+                    return state.receipts.of(event.id)
+        return None
+
+    @property
+    def _unnamed(self) -> str:
+        """The id of the next event, if it has none of its own."""
+        return f"urn:quadlog:event:{max(self._state.head.version, 0) + 1}"
 
     async def _work(self, action: Callable[..., T], *arguments: object) -> T:
         try:
@@ -136,6 +164,8 @@ class StateWorker:
             while True:
                 entries = await updates.read(1)
                 while entries:
+                    if entries[0].position == self._state.suspect.earlier:
+                        logger.warning(f"{self._state.suspect.advice(entries[0])} Trying it again.")
                     async with self._busy:
                         entries = await self._publish(entries, writer)
                     await asyncio.sleep(0)
@@ -143,15 +173,25 @@ class StateWorker:
         finally:
             await updates.close()
 
-    async def _publish(self, entries: list[Entry], writer: Writer) -> list[Entry]:
+    async def _publish(self, entries: list[Entry], writer: Writer, instead: Unreadable | None = None) -> list[Entry]:
         """Decide and publish some of the entries, and give the rest."""
         state = self._state
         try:
-            changes, messages, used = await self._work(uncollected, self._decide, entries)
+            changes, messages, used = await self._work(uncollected, self._decide, entries, instead)
             positions = await writer.publish(messages)
         except (Fenced, OutcomeUnknown, Unavailable):
+            state.suspect.note(None)
             await self._work(state.abandon_batch)
             raise
+        except Exception as error:
+            if not (entry := state.suspect.entry):
+                raise
+            if isinstance(error, Error):
+                error.remark = state.suspect.advice(entry)
+                raise
+            cause = "Memory ran out" if isinstance(error, MemoryError) else f"{type(error).__name__}: {error}"
+            raise Fault(f"{cause}. The log is unharmed.\n{state.suspect.advice(entry)}") from error
+        state.suspect.note(None)
         try:
             await self._work(state.confirm_batch, changes, positions)
         finally:
@@ -159,7 +199,9 @@ class StateWorker:
         await self._tidy()
         return entries[used:]
 
-    def _decide(self, entries: Sequence[Entry]) -> tuple[list[ChangeRecord | Duplicate], list[Message], int]:
+    def _decide(
+        self, entries: Sequence[Entry], instead: Unreadable | None
+    ) -> tuple[list[ChangeRecord | Duplicate], list[Message], int]:
         state, deadline = self._state, time.monotonic() + _BATCH_SECONDS
         changes: list[ChangeRecord | Duplicate] = []
         newest: list[int] = []
@@ -172,11 +214,12 @@ class StateWorker:
 
         used = 0
         for entry in entries:
-            unnamed = f"urn:quadlog:event:{max(state.head.version, 0) + 1}"
-            event, request = self._lookahead.take(entries, used) or (
-                read_event(entry, unnamed, state.head.limits),
-                None,
-            )
+            if used and entry.position == state.suspect.earlier:
+                break  # If it stops this projector too, those before it must not be lost again.
+            state.suspect.note(entry)
+            unnamed = self._unnamed
+            parsed = (instead, None) if instead else self._lookahead.take(entries, used)
+            event, request = parsed or (read_event(entry, unnamed, state.head.limits), None)
             if state.head.version < 0 and not (isinstance(event, Event) and isinstance(event.body, Settings)):
                 publish(decide(state, Event(id=CREATION_ID, time=datetime.now(UTC), body=Settings()), -1))
             if event.id != unnamed and (first := state.receipts.of(event.id)):
