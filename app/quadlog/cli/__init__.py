@@ -134,6 +134,7 @@ def _describe(error: Exception) -> str:
 
 def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # Seeking them reads every installed package's metadata.
     # What is imported lasts as long as the process, so the cycle collector need never look at it.
     gc.disable()
     application(*sys.argv[1:2])

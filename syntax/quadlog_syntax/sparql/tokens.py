@@ -1,6 +1,7 @@
 """Cutting SPARQL text into tokens, and pointing at one of them."""
 
 import re
+from functools import cache
 
 from quadlog_schemas.errors import InvalidSyntax
 
@@ -31,11 +32,17 @@ _GOOD = "|".join(
     ]
 )
 # Whatever is no token swallows the rest, so that the parser stops there.
-_TOKEN = re.compile(rf"(?:[ \t\r\n]++|#[^\r\n]*+)*+({_GOOD}|.++|\Z)", re.DOTALL)
+_TOKEN = rf"(?:[ \t\r\n]++|#[^\r\n]*+)*+({_GOOD}|.++|\Z)"
+
+
+@cache
+def _compiled(pattern: str, for_ascii: bool) -> re.Pattern[str]:
+    """Unicode's wide ranges take longer to compile than a small query takes to run."""
+    return re.compile(pattern.replace(_BASE, "A-Za-z") if for_ascii else pattern, re.DOTALL)
 
 
 def tokenise(text: str, start: int = 0) -> list[str]:
-    tokens: list[str] = _TOKEN.findall(text, start)
+    tokens: list[str] = _compiled(_TOKEN, text.isascii()).findall(text, start)
     while tokens and not tokens[-1]:
         tokens.pop()
     if tokens and (broken := _broken(tokens[-1])):
@@ -46,12 +53,13 @@ def tokenise(text: str, start: int = 0) -> list[str]:
 
 def offsets(text: str, start: int = 0) -> list[int]:
     """Where each token of `tokenise` starts."""
-    return [found.start(1) for found in _TOKEN.finditer(text, start) if found[1]] + [len(text)] * 3
+    matches = _compiled(_TOKEN, text.isascii()).finditer(text, start)
+    return [found.start(1) for found in matches if found[1]] + [len(text)] * 3
 
 
 def _broken(last: str) -> str | None:
     """The last token marked with a NUL, which no rule accepts, if it is the rest of the text and not a token."""
-    return None if last == "}" or re.fullmatch(_GOOD, last, re.DOTALL) else "\0" + last
+    return None if last == "}" or _compiled(_GOOD, last.isascii()).fullmatch(last) else "\0" + last
 
 
 def describe(token: str) -> str:
