@@ -55,10 +55,9 @@ class Database(Writable):
     history: History
 
     def __init_subclass__(cls) -> None:
-        """What is `prefixed` here is so in each implementation."""
         for name in vars(cls).keys() & vars(Database).keys():
-            if (others := getattr(vars(Database)[name], "prefixed", None)) is not None:
-                setattr(cls, name, prefixed(*others)(vars(cls)[name]))
+            if hasattr(vars(Database)[name], "prefixed"):
+                setattr(cls, name, as_declared(name, vars(cls)[name]))
 
     def __enter__(self) -> Self:
         return self
@@ -267,3 +266,9 @@ class Database(Writable):
 
         A server needs a write token for it, and the folder is on the server's disk.
         """
+
+
+def as_declared(name: str, method: Callable[..., Any]) -> Callable[..., Any]:
+    """What is `prefixed` in the interface is so in each implementation."""
+    others = getattr(getattr(Database, name), "prefixed", None)
+    return method if others is None else prefixed(*others)(method)

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Literal
 import typer
 
 from quadlog.cli.terminal import configure_logging, progress, say
+from quadlog.runtime.engine import Engine
 from quadlog.runtime.folder import Folder
-from quadlog.runtime.instance import Engine
 from quadlog.server.settings import Grant, ServerSettings, read_tokens
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Settings

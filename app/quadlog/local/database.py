@@ -18,8 +18,8 @@ from quadlog.local import reverts
 from quadlog.local.index import HistoryIndex
 from quadlog.local.provenance import LocalHistory
 from quadlog.runtime import replay
+from quadlog.runtime.engine import Engine
 from quadlog.runtime.folder import Folder
-from quadlog.runtime.instance import Engine
 from quadlog_eventlog.codec import describe
 from quadlog_producers.building import EventOptions
 from quadlog_producers.feed import records

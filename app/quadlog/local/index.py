@@ -9,7 +9,7 @@ from sqlite3 import Error as SqliteError
 
 import pyoxigraph as ox
 
-from quadlog.runtime.instance import Engine
+from quadlog.runtime.engine import Engine
 from quadlog_projector.history.reader import Reader, View
 from quadlog_projector.query.views import Views
 from quadlog_projector.storage.store import store_fault

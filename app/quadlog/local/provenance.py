@@ -12,7 +12,7 @@ from quadlog.api.answers import lazily, lazy_quads
 from quadlog.api.database import History
 from quadlog.api.formats import query_errors
 from quadlog.api.warnings import warn_caller
-from quadlog.runtime.instance import Engine
+from quadlog.runtime.engine import Engine
 from quadlog_producers.values import as_parameters
 from quadlog_projector.history.reader import Reader
 from quadlog_projector.query.evaluation import Results, read_query

@@ -5,18 +5,16 @@ import os
 import shutil
 import uuid
 from abc import update_abstractmethods
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import wraps
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any, Unpack
 
 import pyoxigraph as ox
 
-from quadlog.api.database import Database, Progress, Sources
-from quadlog.api.prefixes import prefixed
+from quadlog.api.database import Database, Progress, as_declared
 from quadlog.api.wire import Info
 from quadlog.remote import feed
-from quadlog.remote.arguments import as_sent, at_text, graph_text, term_text, view_of
+from quadlog.remote.arguments import at_text, sending
 from quadlog.remote.queries import RemoteHistory, ask, quads_in
 from quadlog.remote.transport import Transport
 from quadlog.runtime.folder import Folder
@@ -25,7 +23,7 @@ from quadlog_eventlog.codec import encode_event
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
 from quadlog_producers.selection import Filters
-from quadlog_producers.values import Graph, as_iri, one_or_more
+from quadlog_producers.values import as_iri, one_or_more
 from quadlog_projector.query.evaluation import Results
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Patch
@@ -42,17 +40,8 @@ _EMPTY_GRAPH = f"{QL}nothing"
 
 
 def _by_route(declared: Callable[..., Any]) -> Callable[..., Any]:
-    signature = inspect.signature(declared)
-
-    @wraps(declared, updated=())
-    def method(*arguments: Any, **options: Any) -> Any:
-        given = signature.bind(*arguments, **options).arguments
-        transport = given.pop("self")._transport
-        sent = {name: as_sent(value, signature.parameters[name].annotation) for name, value in given.items()}
-        return transport.get(signature.return_annotation, f"/{declared.__name__}", **sent)
-
-    others = getattr(declared, "prefixed", None)
-    return method if others is None else prefixed(*others)(method)
+    kind, path = inspect.signature(declared).return_annotation, f"/{declared.__name__}"
+    return sending(declared)(lambda db, /, **sent: db._transport.get(kind, path, **sent))
 
 
 class RemoteDatabase(Database):
@@ -107,76 +96,30 @@ class RemoteDatabase(Database):
     def _receipt_for(self, event: Event, dry_run: bool) -> Receipt:
         return self._transport.write("/events", event.id, {"dry_run": dry_run or None}, encode_event(event).body)
 
-    def query(
-        self,
-        sparql: str,
-        *,
-        at: At | None = None,
-        sources: Sources | None = None,
-        tripleset: Graph | None = None,
-        inferred: bool = True,
-        parameters: Mapping[str, Any] | None = None,
-        base: str | None = None,
-        default_graphs: Iterable[Graph] | None = None,
-        named_graphs: Iterable[Graph] | None = None,
-    ) -> Results:
-        options = {**view_of(at, sources, tripleset), "inferred": inferred, "base": base}
+    @sending(Database.query)
+    def query(self, sparql: str, parameters: Any, default_graphs: Any, named_graphs: Any, **sent: Any) -> Results:
         if default_graphs is not None or named_graphs is not None:
-            options["default-graph-uri"] = list(map(as_iri, one_or_more(default_graphs))) or [_EMPTY_GRAPH]
-            options["named-graph-uri"] = list(map(as_iri, one_or_more(named_graphs)))
-        return ask(self._transport, "/sparql", sparql, parameters, options)
+            sent["default-graph-uri"] = list(map(as_iri, one_or_more(default_graphs))) or [_EMPTY_GRAPH]
+            sent["named-graph-uri"] = list(map(as_iri, one_or_more(named_graphs)))
+        return ask(self._transport, "/sparql", sparql, parameters, sent)
 
-    def export(
-        self,
-        at: At | None = None,
-        graph: Graph | None = None,
-        inferred: bool = False,
-        *,
-        sources: Sources | None = None,
-        tripleset: Graph | None = None,
-    ) -> Iterator[ox.Quad]:
-        return quads_in(self._export("nquads", graph, inferred=inferred, **view_of(at, sources, tripleset)))
+    @sending(Database.export)
+    def export(self, **sent: Any) -> Iterator[ox.Quad]:
+        return quads_in(self._transport.download("GET", "/export", sent, ox.RdfFormat.N_QUADS.media_type)[0])
 
-    def dump(
-        self,
-        output: IO[bytes],
-        format: str = "nquads",
-        *,
-        at: At | None = None,
-        graph: Graph | None = None,
-        inferred: bool = False,
-        sources: Sources | None = None,
-        tripleset: Graph | None = None,
-        tags: bool = True,
-    ) -> None:
-        with self._export(format, graph, inferred=inferred, tags=tags, **view_of(at, sources, tripleset)) as file:
+    @sending(Database.dump)
+    def dump(self, output: IO[bytes], format: str, **sent: Any) -> None:
+        with self._transport.download("GET", "/export", sent, rdf_format(format).media_type)[0] as file:
             shutil.copyfileobj(file, output)
-
-    def _export(self, format: str, graph: Graph | None, **options: Any) -> IO[bytes]:
-        media_type = rdf_format(format).media_type
-        return self._transport.download("GET", "/export", {"graph": graph_text(graph), **options}, media_type)[0]
 
     def changes(self, since: At = 0, follow: bool = False, **filters: Unpack[Filters]) -> Iterator[ChangeRecord]:
         return feed.changes(self._transport, at_text(since) or "0", follow, feed.filters_text(filters))
 
-    def log(
-        self,
-        *,
-        graph: Graph | None = None,
-        subject: Any = None,
-        user: str | None = None,
-        status: str | None = None,
-        since: At | None = None,
-        until: At | None = None,
-        id: str | None = None,
-        limit: int | None = None,
-    ) -> Iterator[Version]:
-        filters = {"graph": graph_text(graph), "subject": term_text(subject), "user": user, "status": status}
-        filters |= {"since": at_text(since), "id": id}
-
+    @sending(Database.log)
+    def log(self, until: str | None, limit: int | None, **filters: Any) -> Iterator[Version]:
         def fetch(last: At | None, given: int) -> list[Version]:
             size = _PAGE if limit is None else min(limit - given, _PAGE)
-            return self._transport.get(list[Version], "/log", until=at_text(last), limit=size, **filters)
+            return self._transport.get(list[Version], "/log", until=last, limit=size, **filters)
 
         def versions(page: list[Version]) -> Iterator[Version]:
             given = 0
@@ -263,5 +206,5 @@ class RemoteDatabase(Database):
 
 
 for _name in RemoteDatabase.__abstractmethods__:
-    setattr(RemoteDatabase, _name, _by_route(getattr(Database, _name)))
+    setattr(RemoteDatabase, _name, as_declared(_name, _by_route(getattr(Database, _name))))
 update_abstractmethods(RemoteDatabase)  # type: ignore[type-abstract]

@@ -12,8 +12,8 @@ from typing import Literal, TypeAlias
 
 from pydantic import ValidationError
 
+from quadlog.runtime.engine import open_or_create
 from quadlog.runtime.folder import Folder, log_of
-from quadlog.runtime.instance import open_or_create
 from quadlog.runtime.services import HistoryService, RelayService, Service, StateService
 from quadlog_eventlog import Log, Stream, open_log
 from quadlog_eventlog.codec import decode_change

@@ -2,7 +2,7 @@
 
 import asyncio
 
-from quadlog.runtime.instance import Engine
+from quadlog.runtime.engine import Engine
 from quadlog_producers.delivery import outcome_unknown
 from quadlog_schemas.errors import InvalidRequest, OutcomeUnknown
 from quadlog_schemas.events import Event

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from quadlog.api.wire import Problem, Refused
-from quadlog.runtime.instance import Engine
+from quadlog.runtime.engine import Engine
 from quadlog.server.jobs import Clone, Job, Piece, Signal
 from quadlog.server.settings import ServerSettings
 from quadlog_projector.storage.child import Child

@@ -11,8 +11,8 @@ from contextlib import AsyncExitStack, contextmanager, suppress
 import uvicorn
 import uvloop
 
+from quadlog.runtime.engine import Engine
 from quadlog.runtime.heartbeats import supervise
-from quadlog.runtime.instance import Engine
 from quadlog.runtime.loop import LoopThread
 from quadlog.runtime.notice import Notice, posted
 from quadlog.runtime.services import Service

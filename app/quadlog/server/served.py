@@ -10,7 +10,7 @@ from starlette.requests import Request
 
 from quadlog.api.wire import Refused
 from quadlog.local.database import LocalDatabase
-from quadlog.runtime.instance import Engine
+from quadlog.runtime.engine import Engine
 from quadlog.server.batching import Batcher
 from quadlog.server.parameters import Viewing, graph_named, sources_named
 from quadlog.server.pool import Pool

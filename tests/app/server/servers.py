@@ -13,8 +13,8 @@ from pathlib import Path
 
 import httpx
 
+from quadlog.runtime.engine import Engine
 from quadlog.runtime.folder import Folder
-from quadlog.runtime.instance import Engine
 from quadlog.server.running import Server, bind
 from quadlog.server.settings import ServerSettings, read_tokens
 from quadlog_schemas.events import Settings
