@@ -10,7 +10,6 @@ from quadlog_eventlog.interface import MAX_BODY, Entry, Message
 from quadlog_schemas.errors import Fault, InvalidRequest, UnknownFormat
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, FORMAT, Event
 from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, RECORD_MEDIA_TYPE, REVISION, ChangeRecord, Duplicate
-from quadlog_schemas.settings import Deletes, Options
 
 CONTENT_TYPE = "Content-Type"
 VERSION = "quadlog-version"
@@ -18,14 +17,12 @@ VERSION = "quadlog-version"
 RULES = "quadlog-revision"
 """On a record: the revision of the rules that decided it. Earlier readers would refuse it as a field of the body."""
 
-_OPTIONS = set(Options.model_fields)
 _EVENT_HEADERS = {CONTENT_TYPE: EVENT_MEDIA_TYPE}
 
 
 def encode_event(event: Event, limit: int = MAX_BODY) -> Message:
-    unset = _OPTIONS - event.options.model_fields_set  # The projector fills them in from the database's defaults.
     try:
-        body = event.__pydantic_serializer__.to_json(event, exclude_none=True, exclude={"options": unset})
+        body = event.__pydantic_serializer__.to_json(event, exclude_none=True)
     except ValueError as error:
         raise InvalidRequest(f"The event holds text that is not valid Unicode: {error}") from None
     if len(body) > limit:
@@ -34,9 +31,7 @@ def encode_event(event: Event, limit: int = MAX_BODY) -> Message:
 
 
 def encode_record(record: ChangeRecord, revision: int = REVISION) -> Message:
-    # A reader of format 1 knows no other way to delete, and refuses the field.
-    implied = {"options": {"deletes"}} if record.options.deletes is Deletes.CAUSES else None
-    body = record.__pydantic_serializer__.to_json(record, exclude_none=True, exclude=implied)
+    body = record.__pydantic_serializer__.to_json(record, exclude_none=True)
     return Message(body, {CONTENT_TYPE: RECORD_MEDIA_TYPE, VERSION: str(record.version), RULES: str(revision)})
 
 

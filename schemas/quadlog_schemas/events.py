@@ -5,9 +5,9 @@ Quads travel as N-Quads text, so a load of any size is one string and not a mode
 
 import os
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AwareDatetime, Field
+from pydantic import AwareDatetime, Field, field_serializer
 
 from quadlog_schemas.graphsets import LONGEST_NAME
 from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options
@@ -118,6 +118,8 @@ class Settings(Model):
     prefixes: dict[str, str] = Field(default_factory=dict)
     defaults: Defaults | None = None
     """Those that are set here change, and the others stay."""
+    reset: tuple[Literal["policy", "inferences", "deletes", "self_conflict"], ...] | None = None
+    """The defaults that become the mode's again."""
     equality: bool | None = None
     """In `owl` mode, whether `owl:sameAs` is reasoned with."""
 
@@ -147,3 +149,8 @@ class Event(Model):
     """Reject the event if the graph with this IRI exists."""
     options: Options = Options()
     body: Annotated[Body, Field(discriminator="type")]
+
+    @field_serializer("options")
+    def _as_given(self, options: Options) -> dict[str, Any]:
+        """One that was written out at its usual value would override the database's default."""
+        return options.given()

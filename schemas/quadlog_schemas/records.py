@@ -8,7 +8,7 @@ import pyoxigraph as ox
 from pydantic import AwareDatetime, Field
 
 from quadlog_schemas.display import Display
-from quadlog_schemas.errors import Error
+from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.events import Name
 from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options, unless_default
 from quadlog_schemas.terms import Quad, split_nquads, to_quads
@@ -61,10 +61,10 @@ class Conflict(Model):
     facts: tuple[tuple[Evidence, ...], tuple[Evidence, ...]]
     """What gives the first class or side, and what gives the second, or makes the axiom apply."""
     resolution: Resolution
-    rule: str | None = None
+    rule: str | None = unless_default(None)
     """Its name in OWL 2 RL."""
-    sides: tuple[tuple[str, str, str], ...] | None = None
-    because: str | None = None
+    sides: tuple[tuple[str, str, str], ...] | None = unless_default(None)
+    because: str | None = unless_default(None)
     """What the axiom says, in words."""
 
     def explain(self, display: Display) -> str:
@@ -145,6 +145,19 @@ class Operation(Model):
     hidden: Hidden | None = unless_default(None)
 
 
+class Change(NamedTuple):
+    added: bool
+    kind: Kind
+    quad: ox.Quad
+
+
+def _changes(operations: Sequence[Operation], inferred: bool) -> Iterator[Change]:
+    for operation in operations:
+        for added, quads in ((False, operation.removed), (True, operation.added)):
+            for kind, some in quads.by_kind(inferred=inferred):
+                yield from (Change(added, kind, quad) for quad in to_quads(some))
+
+
 class Counts(Model):
     stated: int = 0
     kept: int = 0
@@ -190,6 +203,14 @@ class Receipt(Outcome):
     clashes_opened: int = unless_default(0)
     clashes_closed: int = unless_default(0)
     dry_run: bool = False
+    operations: tuple[Operation, ...] = unless_default(())
+    """Of a dry run: what each operation would change. For a logged event, its record has them."""
+
+    def changes(self, *, inferred: bool = True) -> Iterator[Change]:
+        """Of a dry run: each quad that it would remove and add."""
+        if not self.dry_run:
+            raise InvalidRequest(f"Only a dry run's receipt lists quads. Use show({self.version}).changes().")
+        return _changes(self.operations, inferred)
 
     def explain(self) -> str:
         """What happened, for a person."""
@@ -217,12 +238,6 @@ class Rejected(Error):
 
     def _message(self) -> str:
         return self.receipt.explain()
-
-
-class Change(NamedTuple):
-    added: bool
-    kind: Kind
-    quad: ox.Quad
 
 
 class ChangeRecord(Outcome):
@@ -253,10 +268,7 @@ class ChangeRecord(Outcome):
 
     def changes(self, *, inferred: bool = True) -> Iterator[Change]:
         """Each quad removed and added, in the order in which to apply them."""
-        for operation in self.operations:
-            for added, quads in ((False, operation.removed), (True, operation.added)):
-                for kind, some in quads.by_kind(inferred=inferred):
-                    yield from (Change(added, kind, quad) for quad in to_quads(some))
+        return _changes(self.operations, inferred)
 
     def counts(self) -> list[int]:
         """The stated, kept and inferred quads added, then those removed, then the clashes opened and closed, if any."""
@@ -278,7 +290,11 @@ class ChangeRecord(Outcome):
         return self.model_copy(update={"operations": operations})
 
     def receipt(self, *, dry_run: bool = False) -> Receipt:
-        return self.with_counts(self.counts(), dry_run=dry_run)
+        receipt = self.with_counts(self.counts(), dry_run=dry_run)
+        if not dry_run:
+            return receipt
+        shown = tuple(operation.model_copy(update={"hidden": None}) for operation in self.operations)
+        return receipt.model_copy(update={"operations": shown})
 
 
 class Duplicate(Model):

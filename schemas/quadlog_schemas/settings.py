@@ -12,6 +12,11 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
 
 
+def unless_default(default: Any, **constraints: Any) -> Any:
+    """A field that is left out at its default, as a reader of format 1 refuses one that it does not know."""
+    return Field(default=default, exclude_if=lambda value: value == default, **constraints)
+
+
 class Mode(StrEnum):
     PLAIN = "plain"
     RDFS = "rdfs"
@@ -57,6 +62,11 @@ class Defaults(Model):
     deletes: Deletes | None = None
     self_conflict: SelfConflict | None = None
 
+    def in_force(self, mode: Mode) -> "Defaults":
+        """With the mode's filled in."""
+        options = Options().over(self, mode)
+        return Defaults(**{name: getattr(options, name) for name in Defaults.model_fields})
+
 
 class Options(Model):
     """In an event, one that is not given is the database's. A record has those that were used."""
@@ -64,32 +74,31 @@ class Options(Model):
     policy: Policy = Policy.CAUTIOUS
     inferences: Inferences = Inferences.KEEP
     self_conflict: SelfConflict | None = None
-    """Unset means `reject` under the cautious policy, else `skip`."""
+    """Unset means `reject` under the cautious policy, else `skip`. The tolerant policy skips nothing."""
     tripleset: str | None = None
     """An IRI that tags every quad that the event states."""
-    deletes: Deletes = Deletes.CAUSES
+    deletes: Deletes = unless_default(Deletes.CAUSES)
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name in self.model_fields_set and value is not None}
 
     def over(self, defaults: Defaults, mode: Mode) -> "Options":
         """With those that were not given filled in."""
         if mode is not Mode.OWL and defaults == NO_DEFAULTS:
             return self
-        given = {name: value for name in self.model_fields_set if (value := getattr(self, name)) is not None}
-        return Options(**(_OF_OWL_MODE if mode is Mode.OWL else {}) | defaults.model_dump(exclude_none=True) | given)
+        return Options(
+            **(_OF_OWL_MODE if mode is Mode.OWL else {}) | defaults.model_dump(exclude_none=True) | self.given()
+        )
 
     @property
     def skips_self_conflicts(self) -> bool:
-        if self.self_conflict is None:
-            return self.policy is not Policy.CAUTIOUS
+        if self.self_conflict is None or self.policy is Policy.TOLERANT:
+            return self.policy in (Policy.BRAVE, Policy.FAINTHEARTED)
         return self.self_conflict is SelfConflict.SKIP
 
 
 NO_DEFAULTS = Defaults.model_construct()
 _OF_OWL_MODE = {"deletes": Deletes.NAMED, "inferences": Inferences.DROP}
-
-
-def unless_default(default: Any, **constraints: Any) -> Any:
-    """A field that is left out at its default, as a reader of format 1 refuses one that it does not know."""
-    return Field(default=default, exclude_if=lambda value: value == default, **constraints)
 
 
 class Limits(Model):

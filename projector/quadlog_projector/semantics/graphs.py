@@ -25,6 +25,12 @@ def is_unused(graph: Term, draft: Draft) -> bool:
     return not any(draft.ledger.held(g=graphset, limit=1) for graphset in _containing(graph, draft))
 
 
+def kept_with_others(graphs: Collection[Term], draft: Draft) -> list[Quad]:
+    """The kept quads that one of the graphs owns together with other sources."""
+    graphsets = {graphset for graph in graphs for graphset in _containing(graph, draft)}.difference(graphs)
+    return [quad for g in graphsets for quad, kind in draft.ledger.held(g=g).items() if kind is Kind.KEPT]
+
+
 def create(graph: Term, draft: Draft) -> None:
     if draft.mode is not Mode.PLAIN and is_joint(graph):
         raise Failure(f"{draft.display.term(graph)} is a set of sources, and only a source can be created.")

@@ -1,13 +1,14 @@
 """Warnings of what an operation did, or did not do, beyond what it said."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from heapq import nsmallest
 
 from quadlog_projector.semantics.deletes import Retraction
 from quadlog_projector.semantics.draft import Draft
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind
-from quadlog_schemas.terms import Quad, Triple
+from quadlog_schemas.terms import Quad, Term, Triple
+from quadlog_schemas.vocabulary import DEFAULT
 
 _SHOWN = 3
 
@@ -55,6 +56,46 @@ def kept(quads: Collection[Quad], draft: Draft) -> None:
             f"Kept {counted(len(staying), 'quad')} that had followed from what was deleted: "
             f"{first_few((quad[:3] for quad in staying), draft)}. Use --inferences drop to let such quads go."
         )
+
+
+def left_by_replace(quads: Collection[Quad], draft: Draft) -> None:
+    """`quads` were kept, and owned in part by a source that the operation has replaced."""
+    draft.prune()
+    if staying := [quad for quad, kind in draft.kinds(quads).items() if kind is Kind.KEPT]:
+        draft.warn(
+            f"The replace left {counted(len(staying), 'kept quad')} that had followed from what the source once said: "
+            f"{first_few((quad[:3] for quad in staying), draft)}. Replace with --inferences drop to remove such quads."
+        )
+
+
+def moved_to_default(inserts: Iterable[Quad], draft: Draft) -> None:
+    """Of an operation that deletes, and that inserts with no GRAPH."""
+    graphsets = {quad[3] for quad, kind in _undone(draft) if kind is not Kind.INFERRED}
+    sources = {source for graphset in graphsets if DEFAULT not in members(graphset) for source in members(graphset)}
+    if sources and (triples := {quad[:3] for quad in inserts if quad[3] == DEFAULT}):
+        more = f" and {len(sources) - _SHOWN:,} more" if len(sources) > _SHOWN else ""
+        draft.warn(
+            f"Deleted from {draft.display.sources(nsmallest(_SHOWN, sources))}{more}, but inserted "
+            f"{counted(len(triples), 'triple')} into the default source: {first_few(triples, draft)}. "
+            "Put GRAPH around the inserts, or use WITH, to say where they belong."
+        )
+
+
+def not_replaced(deleted: Mapping[Term, Iterable[Triple]], draft: Draft) -> None:
+    """`deleted` has, for each variable whose expression failed, the deletes of the bindings in which it did."""
+    gone = {quad[:3] for quad, _ in _undone(draft)}
+    for variable, triples in sorted(deleted.items()):
+        if lost := gone.intersection(triples):
+            draft.warn(
+                f"Deleted {counted(len(lost), 'triple')} but left out the insert that uses {variable}, as its "
+                f"expression failed: {first_few(lost, draft)}. Add FILTER(BOUND({variable})) to leave those alone."
+            )
+
+
+def _undone(draft: Draft) -> Iterator[tuple[Quad, Kind]]:
+    """The quads that the operation has removed, or that it has made less than stated, with the kinds that they had."""
+    now = draft.edits.now
+    return ((quad, kind) for quad, kind in draft.edits.was.items() if now[quad] not in (kind, Kind.STATED))
 
 
 def _still_follow(asked: Retraction, inserts: Sequence[Quad], draft: Draft) -> None:

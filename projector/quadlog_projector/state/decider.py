@@ -179,14 +179,13 @@ def _settings(state: State, settings: Settings, mode: Mode) -> dict[str, Any]:
         raise Rejection(f"{min(bad)}: <{settings.prefixes[min(bad)]}> is not a valid prefix and namespace.")
     if settings.equality and mode is not Mode.OWL and state.head.version >= 0:
         raise Rejection(f"Equality needs owl mode, and the database is in {mode} mode.")
-    changed = settings.defaults and state.head.defaults.model_copy(
-        update=settings.defaults.model_dump(exclude_none=True)
-    )
+    changes: dict[str, Any] = dict.fromkeys(settings.reset or ())
+    changes |= settings.defaults.model_dump(exclude_none=True) if settings.defaults else {}
     return {
         "status": Status.APPLIED,
         "limits": settings.limits,
         "prefixes": prefixes,
-        "defaults": changed,
+        "defaults": state.head.defaults.model_copy(update=changes) if changes else None,
         "equality": settings.equality if mode is Mode.OWL else None,
     }
 

@@ -6,7 +6,7 @@ from datetime import datetime
 from functools import partial
 from typing import NamedTuple
 
-from quadlog_projector.semantics import graphs
+from quadlog_projector.semantics import graphs, notices
 from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.deletes import in_every_spelling
 from quadlog_projector.semantics.draft import Draft
@@ -14,6 +14,7 @@ from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state.documents import BlankNodes, read_load
+from quadlog_projector.state.failures import unreplaced
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
@@ -24,7 +25,7 @@ from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Materialise, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import LONGEST_NAME, members, sources_of, writable
 from quadlog_schemas.records import Kind, OperationType
-from quadlog_schemas.settings import Mode, Options, Policy
+from quadlog_schemas.settings import Inferences, Mode, Options, Policy
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.nquads import read_quads, read_tags
@@ -94,7 +95,11 @@ class Run:
         if variables:
             select = partial(self._select, operation)
             rows = as_written(operation, variables, rows, select, draft.ledger, plain=draft.mode is Mode.PLAIN)
-        decide(instantiate(operation, variables, rows, self._blank_nodes), draft, self._options)
+        inserts = decide(instantiate(operation, variables, rows, self._blank_nodes), draft, self._options)
+        if operation.delete and any(template[3] is None for template in operation.insert):
+            notices.moved_to_default(inserts, draft)
+        if failed := unreplaced(operation, variables, rows):
+            notices.not_replaced(failed, draft)
         return Step(operation.type, (), answer.sources, _computes(operation))
 
     def _select(self, operation: Modify, variables: list[Term], pattern: str) -> list[Row]:
@@ -194,8 +199,7 @@ class Run:
             draft.warn(
                 f"The document is empty, so all {len(removed):,} quads of the {load.scope or 'graph'} were removed."
             )
-        stated = document.quads + self._staying(document.graphs if load.replace else (), removed)
-        self._exactly(removed, stated, (), document.tags, document.graphs)
+        self._exactly(removed, document.quads, [], document.tags, document.graphs, replace=load.replace)
         for graph in dropped:
             draft.set_graph(graph, exists=False)
         origin = [iri(load.origin)] if load.origin else []
@@ -208,10 +212,9 @@ class Run:
         stated, kept = read_quads(patch.add), read_quads(patch.keep)
         removed = draft.kinds(read_quads(patch.remove))
         create, drop = _graph_names(patch.create), _graph_names(patch.drop)
-        stated += self._staying(create if patch.purpose == "replace" else (), removed)
         for tripleset, quads in read_tags(patch.untag).items():
             draft.untag(tripleset, quads)
-        self._exactly(removed, stated + kept, set(kept).difference(stated), read_tags(patch.tag), create)
+        self._exactly(removed, stated, kept, read_tags(patch.tag), create, replace=patch.purpose == "replace")
         for graph in drop:
             if graphs.is_unused(graph, draft):
                 draft.set_graph(graph, exists=False)
@@ -224,11 +227,11 @@ class Run:
     def _staying(self, replaced: Sequence[Term], removed: Collection[Quad]) -> list[Quad]:
         """The quads of a replacing document that its graphs state already. They are as much its bindings as the rest.
 
-        Where any clash rejects the event and nothing is tagged, they make no difference, and reading them is spared.
+        Where no fact can lose to another and nothing is tagged, they make no difference, and reading them is spared.
         """
         options = self._options
-        if not replaced or (
-            options.policy is Policy.CAUTIOUS and not options.skips_self_conflicts and not options.tripleset
+        if options.policy in (Policy.CAUTIOUS, Policy.TOLERANT) and not (
+            options.skips_self_conflicts or options.tripleset
         ):
             return []
         held = {quad for g in replaced for quad, kind in self._draft.ledger.held(g=g).items() if kind is Kind.STATED}
@@ -237,12 +240,24 @@ class Run:
     def _exactly(
         self,
         removed: Collection[Quad],
-        added: list[Quad],
-        as_kept: Collection[Quad],
+        stated: list[Quad],
+        kept: list[Quad],
         tags: dict[Term, list[Quad]],
         create: list[Term],
+        *,
+        replace: bool,
     ) -> None:
-        decide([((), (quad,)) for quad in added], self._draft, self._options, exact=set(removed), as_kept=as_kept)
+        """With `replace`, the changes make the graphs of `create` equal to a document."""
+        exact, leftovers = set(removed), []
+        if replace:
+            stated = stated + self._staying(create, removed)
+            leftovers = graphs.kept_with_others(create, self._draft)
+            if self._options.inferences is Inferences.DROP:
+                exact.update(leftovers)
+        bindings = [((), (quad,)) for quad in stated + kept]
+        decide(bindings, self._draft, self._options, exact=exact, as_kept=set(kept).difference(stated) if kept else ())
+        if leftovers := [quad for quad in leftovers if quad not in exact]:
+            notices.left_by_replace(leftovers, self._draft)
         for tripleset, quads in tags.items():
             self._draft.tag(tripleset, quads)
         for graph in create:
