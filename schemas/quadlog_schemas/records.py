@@ -206,6 +206,16 @@ class Receipt(Outcome):
     operations: tuple[Operation, ...] = unless_default(())
     """Of a dry run: what each operation would change. For a logged event, its record has them."""
 
+    def __eq__(self, other: object) -> bool:
+        """`operations` aside, so that a dry run's receipt can be held against the real one."""
+        return isinstance(other, Receipt) and self._summary() == other._summary()
+
+    def __hash__(self) -> int:
+        return hash(self._summary())
+
+    def _summary(self) -> tuple[object, ...]:
+        return tuple(value for name, value in self if name != "operations")
+
     def changes(self, *, inferred: bool = True) -> Iterator[Change]:
         """Of a dry run: each quad that it would remove and add."""
         if not self.dry_run:
@@ -291,10 +301,7 @@ class ChangeRecord(Outcome):
 
     def receipt(self, *, dry_run: bool = False) -> Receipt:
         receipt = self.with_counts(self.counts(), dry_run=dry_run)
-        if not dry_run:
-            return receipt
-        shown = tuple(operation.model_copy(update={"hidden": None}) for operation in self.operations)
-        return receipt.model_copy(update={"operations": shown})
+        return receipt.model_copy(update={"operations": self.without_hidden().operations}) if dry_run else receipt
 
 
 class Duplicate(Model):

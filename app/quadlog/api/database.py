@@ -18,7 +18,7 @@ from quadlog_schemas.events import Event
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt
 from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Replay, Stats, Tally, Verification, Version
-from quadlog_schemas.settings import Mode
+from quadlog_schemas.settings import Defaults, Mode
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES, PREFIXES
 from quadlog_syntax.documents import rdf_format
 from quadlog_syntax.documents.writing import write_nodes
@@ -83,6 +83,16 @@ class Database(Writable):
     @abstractmethod
     def mode(self) -> Mode:
         """Which rules give the closure."""
+
+    @property
+    @abstractmethod
+    def defaults(self) -> Defaults:
+        """The options of an event that gives none: those set with `configure`, or else the mode's."""
+
+    @property
+    @abstractmethod
+    def equality(self) -> bool:
+        """Whether `owl:sameAs` is reasoned with."""
 
     @abstractmethod
     def sync(self) -> int:

@@ -25,6 +25,7 @@ class Loaded(Receipt):
             "conflict_count": sum(each.conflict_count for each in receipts),
             "skipped": sum(each.skipped for each in receipts),
             "warnings": (*warnings, not_rdf(skipped)) if skipped else tuple(warnings),
+            "operations": tuple(operation for each in receipts for operation in each.operations),
             "added": _sum([each.added for each in receipts]),
             "removed": _sum([each.removed for each in receipts]),
         }

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from quadlog_schemas import errors
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.records import ChangeRecord
-from quadlog_schemas.settings import Limits, Mode
+from quadlog_schemas.settings import NO_DEFAULTS, Defaults, Limits, Mode
 
 PROBLEM_MEDIA_TYPE = "application/problem+json"
 WARNING = "Quadlog-Warning"
@@ -93,6 +93,9 @@ class Info(_Document):
     prefixes: dict[str, str]
     user: str | None
     may_write: bool
+    defaults: Defaults = NO_DEFAULTS
+    """The options of an event that gives none."""
+    equality: bool = False
 
 
 class Page(_Document):

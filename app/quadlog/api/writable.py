@@ -14,7 +14,7 @@ from quadlog_producers import building
 from quadlog_producers.building import EventOptions, Quads
 from quadlog_producers.contexts import ContextFiles
 from quadlog_producers.loading import Loadable, Loading
-from quadlog_producers.values import Graph, as_iri, expanded
+from quadlog_producers.values import Graph, as_iri, expanded, one_or_more
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Body, Event, Load, Materialise, Name, Settings, Update
 from quadlog_schemas.graphsets import is_joint
@@ -231,16 +231,19 @@ class Writable(ABC):
         limits: Mapping[str, float] | None = None,
         prefixes: Mapping[str, str] | None = None,
         equality: bool | None = None,
+        reset: Iterable[str] | str = (),
         **options: Unpack[EventOptions],
     ) -> Receipt:
         """Change some of the limits, what some prefixes mean, or whether `owl:sameAs` is reasoned with.
 
         `policy`, `deletes`, `inferences` and `self_conflict` become the database's defaults, from this event on.
+        `reset` names those to put back to the mode's.
         """
         given = {name: value for name, value in options.items() if name in Defaults.model_fields and value is not None}
         try:
             defaults = Defaults.model_validate(given) if given else None
-            settings = Settings(prefixes=dict(prefixes or {}), defaults=defaults, equality=equality)
+            fields = {"defaults": defaults, "reset": tuple(one_or_more(reset)) or None, "equality": equality}
+            settings = Settings.model_validate({"prefixes": dict(prefixes or {}), **fields})
         except ValidationError as error:
             raise InvalidRequest(f"{describe(error)}.") from None
         try:

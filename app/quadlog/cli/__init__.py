@@ -15,14 +15,14 @@ from quadlog_schemas.errors import Error, InvalidRequest, UnusedParameter
 FAILURE, BAD_INPUT, REJECTED = 1, 2, 3
 
 _PANELS: dict[str, list[str]] = {
-    "Start": ["demo.demo", "updates.init", "serve.serve"],
+    "Start": ["demo.demo", "settings.init", "serve.serve"],
     "Write": [
         "updates.load",
         "updates.update",
         "updates.tag",
         "updates.untag",
         "updates.materialise",
-        "updates.configure",
+        "settings.configure",
     ],
     "Read": ["queries.query", "queries.export", "queries.subscribe"],
     "History": [

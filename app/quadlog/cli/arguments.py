@@ -26,7 +26,7 @@ from quadlog_projector.history.reader import Reader
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest, Locked
 from quadlog_schemas.graphsets import members
-from quadlog_schemas.settings import Inferences, Policy, SelfConflict
+from quadlog_schemas.settings import Deletes, Inferences, Policy, SelfConflict
 from quadlog_schemas.terms import Node, to_node
 from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.sparql.naming import read_graph, read_term
@@ -49,16 +49,22 @@ Sources: TypeAlias = Annotated[
     list[str] | None, typer.Option("--sources", "--source", help="Trust only these sources: one, or {a, b}.")
 ]
 Tripleset: TypeAlias = Annotated[str | None, typer.Option(help="Only the quads that this tripleset tags.")]
-DryRun: TypeAlias = Annotated[bool, typer.Option("--dry-run", help="Show what would happen, and log nothing.")]
+DryRun: TypeAlias = Annotated[
+    bool, typer.Option("--dry-run", help="Show the quads that would change, and log nothing.")
+]
 
 
 def _event_option(kind: Any, help: str, *names: str) -> Any:
-    return Annotated[kind | None, typer.Option(*names, help=help, rich_help_panel="The event")]
+    return Annotated[
+        kind | None,
+        typer.Option(*names, help=help, rich_help_panel="The event (`quadlog configure` shows the defaults)"),
+    ]
 
 
 _EVENT_OPTIONS = {
-    "policy": _event_option(Policy, "What to do when a new fact clashes with an old one. Default: cautious."),
-    "inferences": _event_option(Inferences, "What becomes of a deleted fact's effects. Default: keep."),
+    "policy": _event_option(Policy, "What to do when a new fact clashes with an old one."),
+    "deletes": _event_option(Deletes, "Whether a deleted fact's causes go with it."),
+    "inferences": _event_option(Inferences, "What becomes of a deleted fact's effects."),
     "self_conflict": _event_option(SelfConflict, "What to do when the event contradicts itself."),
     "tripleset": _event_option(str, "Tag all that the event states with this IRI."),
     "user": _event_option(str, "Who is writing. Default: your login name."),

@@ -19,6 +19,7 @@ STATUS_STYLES = {Status.APPLIED: "green", Status.PARTIAL: "yellow", Status.REJEC
 _RESOLUTIONS = {"replaced": "Replaced the old fact, as", "skipped": "Skipped, as", "tolerated": "Tolerated a clash:"}
 _CONFLICTS = 3
 _LISTED = 20
+_REHEARSED = 200
 _TABLE_ROWS = 1000
 
 
@@ -27,6 +28,11 @@ def receipt(found: Receipt, display: Display, *, as_json: bool = False) -> None:
         say_json(found)
         return
     say(found.explain(), STATUS_STYLES[found.status])
+    lines = (line for each in found.operations for line in quad_lines(each.removed, each.added, display))
+    for line in islice(lines, _REHEARSED):
+        say(line)
+    if found.operations and (more := sum(count for _, count in (*found.added, *found.removed)) - _REHEARSED) > 0:
+        say(f"… and {more:,} more; --json has them all.", "dim")
     _remarks(found, display)
 
 
@@ -62,7 +68,8 @@ def record(found: ChangeRecord, display: Display, *, inferred: bool = True, in_f
     )
     if in_full:
         issued = f", issued {found.issued:%Y-%m-%d}" if found.issued else ""
-        say(f"event {found.event_id} ({found.request}), policy {found.options.policy}{issued}", "dim")
+        used = f"policy {found.options.policy}, deletes {found.options.deletes}, inferences {found.options.inferences}"
+        say(f"event {found.event_id} ({found.request}), {used}{issued}", "dim")
         if found.text:
             say(found.text.strip(), "cyan")
         _remarks(found, display)
@@ -70,6 +77,11 @@ def record(found: ChangeRecord, display: Display, *, inferred: bool = True, in_f
         say(found.reason if in_full else found.reason.partition("\n")[0], "red")
     if found.name:
         say(f"named version {found.name.version} {found.name.name}")
+    if found.defaults:
+        chosen = [f"{name} {value}" for name, value in found.defaults if value]
+        say(f"the defaults are now: {', '.join(chosen) or 'those of the mode'}")
+    if found.equality is not None:
+        say(f"equality is now {'on' if found.equality else 'off'}")
     for operation in found.operations:
         for line in quad_lines(operation.removed, operation.added, display, inferred=inferred):
             say(line)

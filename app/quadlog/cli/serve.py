@@ -8,12 +8,20 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+from quadlog.cli.settings import (
+    DefaultDeletes,
+    DefaultInferences,
+    DefaultPolicy,
+    DefaultSelfConflict,
+    Equality,
+    creation,
+    remark_on_unused,
+)
 from quadlog.cli.terminal import configure_logging, progress, say
 from quadlog.runtime.engine import Engine
 from quadlog.runtime.folder import Folder
 from quadlog.server.settings import Grant, ServerSettings, read_tokens
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Settings
 from quadlog_schemas.settings import Mode
 
 _DEFAULTS = ServerSettings()
@@ -32,6 +40,11 @@ def serve(
     mode: Annotated[Mode | None, _option("Database", "mode", "The mode of a new database. Default: rdfs.")] = None,
     log: Annotated[str | None, _option("Database", "log", "The log's URL. The folder remembers it.")] = None,
     replica: Annotated[bool, _option("Database", "replica", "Leave deciding events to another projector.")] = False,
+    policy: DefaultPolicy = None,
+    deletes: DefaultDeletes = None,
+    inferences: DefaultInferences = None,
+    self_conflict: DefaultSelfConflict = None,
+    equality: Equality = None,
     host: Annotated[str, _option("Access", "host", "The address to listen on.")] = _DEFAULTS.host,
     port: Annotated[int, _option("Access", "port", "0 takes any free one.", min=0, max=65535)] = _DEFAULTS.port,
     tokens_file: Annotated[
@@ -82,6 +95,7 @@ def serve(
         subscribers=max_subscribers,
         max_lag=max_lag,
     )
+    new = creation(mode, equality, policy=policy, deletes=deletes, inferences=inferences, self_conflict=self_conflict)
     configure_logging(log_level, as_json=log_format == "json")
     folder = Folder(db)
     from quadlog.server.running import Server, bind  # Slow to import, and no other command needs it.
@@ -92,7 +106,7 @@ def serve(
                 folder,
                 log=log,
                 # A replica must not race its projector to create the database, in some other mode.
-                settings=None if replica and mode is None else Settings(mode=mode),
+                settings=None if replica and mode is None else new,
                 log_settings=None,
                 may_lead=not replica,
                 timeout=_WORKER_SECONDS,
@@ -103,6 +117,7 @@ def serve(
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda *_: server.stop())
             head = engine.head
+            remark_on_unused(new, head)
             where = f"Serving {db} ({head.mode} mode, version {head.version}) at {server.url}"
             server.run(lambda: say(f"{where}\nThe console is there, and the SPARQL endpoint at /sparql.", stderr=True))
 

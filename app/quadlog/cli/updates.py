@@ -21,15 +21,12 @@ from quadlog.cli.arguments import (
     Parameters,
     Sparql,
     graph_of,
-    opened,
-    pairs_of,
     parameters_of,
     sparql_of,
     with_event_options,
     writing_to,
 )
-from quadlog.cli.terminal import progress, remark, say, say_json, table
-from quadlog.local.database import open as open_database
+from quadlog.cli.terminal import progress, remark, say, say_json
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
 from quadlog_producers.loading import Loading
@@ -38,7 +35,6 @@ from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load
 from quadlog_schemas.records import Receipt, Rejected
-from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import to_quads
 from quadlog_schemas.vocabulary import PREFIXES
 from quadlog_syntax.nquads import read_quads
@@ -57,23 +53,6 @@ def report(db: Writable, doing: str, as_json: bool, write: Callable[[], Receipt]
     if file is not None and not as_json:
         say(f"{file}:", "bold")
     printing.receipt(receipt, Display(db.prefixes), as_json=as_json)
-
-
-def init(
-    db: Annotated[str, typer.Argument(metavar="DB", help="A new or empty folder.")],
-    mode: Annotated[Mode | None, typer.Option(help="How to reason. It cannot change later. Default: rdfs.")] = None,
-    log: Annotated[
-        str | None, typer.Option(help="Keep the logs at kafka://host:port/name, or join those there.")
-    ] = None,
-    as_json: Json = False,
-) -> None:
-    """Create a database."""
-    with progress(f"Opening {db}"), open_database(db, mode, log=log) as created:
-        found = {"database": created.id, "mode": created.mode, "version": created.version}
-    if as_json:
-        say_json(found)
-    else:
-        say(f"{db} is a database in {found['mode']} mode, at version {found['version']}.")
 
 
 @with_event_options
@@ -231,22 +210,3 @@ def materialise(
     with writing_to(db, options) as target:
         names = read_graph(graphset, target.prefixes), read_graph(graph, target.prefixes)
         report(target, "Materialising", as_json, partial(target.materialise, *names, dry_run=dry_run, **options))
-
-
-def configure(
-    db: Db,
-    limit: Annotated[list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Change a limit.")] = None,
-    prefix: Annotated[list[str] | None, typer.Option(metavar="PREFIX=IRI", help="Set a prefix.")] = None,
-    as_json: Json = False,
-) -> None:
-    """Show or change the limits and prefixes."""
-    limits: dict[str, Any] = pairs_of(limit)
-    prefixes = {name.removesuffix(":"): iri.strip("<>") for name, iri in pairs_of(prefix).items()}
-    with opened(db) as database:
-        if limits or prefixes:
-            report(database, "Configuring", as_json, partial(database.configure, limits=limits, prefixes=prefixes))
-        elif as_json:
-            say_json({"mode": database.mode, "limits": database.limits, "prefixes": database.prefixes})
-        else:
-            known = [(f"{name}:", iri) for name, iri in sorted(database.prefixes.items())]
-            table(["setting", "value"], [("mode", database.mode), *database.limits, *known])

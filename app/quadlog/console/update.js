@@ -10,6 +10,7 @@ const POLICIES = {
   cautious: "On a clash, reject the event.",
   brave: "On a clash, replace the old fact.",
   fainthearted: "On a clash, skip the new fact.",
+  tolerant: "On a clash, hold both facts.",
 };
 const FIRST = `INSERT DATA {
   GRAPH <http://example.org/notes> {
@@ -40,8 +41,9 @@ class UpdatePage {
     });
     this.message = h("input", { placeholder: "Why this change?" });
     this.user = h("input", { placeholder: "Your name", autocomplete: "username" });
-    this.inferences = select({ keep: "Keep", drop: "Drop" }, { onchange });
-    this.selfConflict = select({ "": "By policy", skip: "Skip", reject: "Reject" }, { onchange });
+    this.deletes = select({ "": "Default", named: "Only what is named", causes: "Its causes too" }, { onchange });
+    this.inferences = select({ "": "Default", keep: "Keep", drop: "Drop" }, { onchange });
+    this.selfConflict = select({ "": "Default", skip: "Skip", reject: "Reject" }, { onchange });
     this.isGuarded = h("input", { type: "checkbox" });
     this.outcome = h("div.outcome");
     this.element = h(
@@ -56,6 +58,7 @@ class UpdatePage {
           null,
           field("Message", this.message),
           !database.info.user && field("Author", this.user),
+          field("Deleting a fact removes", this.deletes),
           field("Effects of deleted facts", this.inferences),
           field("Self-conflict", this.selfConflict),
         ),
@@ -74,7 +77,8 @@ class UpdatePage {
   }
 
   get parameters() {
-    return { update: this.editor.text, inferences: this.inferences.value, self_conflict: this.selfConflict.value };
+    const [deletes, inferences] = [this.deletes.value, this.inferences.value];
+    return { update: this.editor.text, deletes, inferences, self_conflict: this.selfConflict.value };
   }
 
   reset(text = "Preview shows what each policy would do. Nothing is written until you commit.") {
@@ -85,7 +89,7 @@ class UpdatePage {
   async preview() {
     const [draft, parameters] = [this.reset("Trying it…"), this.parameters];
     // Without reasoning nothing clashes, so the policies cannot differ.
-    const policies = database.info.mode === "plain" ? ["cautious"] : Object.keys(POLICIES);
+    const policies = database.info.mode === "plain" ? [database.info.defaults.policy] : Object.keys(POLICIES);
     try {
       const records = await Promise.all(
         policies.map((policy) => post("preview", { ...parameters, policy, max_quads: QUADS })),
@@ -111,13 +115,14 @@ class UpdatePage {
     const [policy, key] = [record.options.policy, newKey()];
     const commit = () => this.commit({ ...parameters, policy }, key, record.version - 1);
     const isRejected = record.status === "rejected";
+    const usual = policy === database.info.defaults.policy && " This is the database's default.";
     const label = isOneOfSeveral ? `Commit as ${policy}` : "Commit";
     const button = h("button", { class: !isRejected && "primary", disabled: isRejected, onclick: commit }, label);
     return h(
       "section.card.policy",
       { "data-policy": policy },
       h("header", null, h("h2", null, isOneOfSeveral ? policy : "Preview"), badge(record.status)),
-      h("div.decide", null, isOneOfSeveral && h("p.note", null, POLICIES[policy]), button),
+      h("div.decide", null, isOneOfSeveral && h("p.note", null, POLICIES[policy], usual), button),
       remarks(record),
       conflicts(record, 2),
       !isRejected && changes(record),

@@ -53,6 +53,7 @@ export async function versionPage({ at }) {
     Time: time(record.time),
     Issued: record.issued && time(record.issued),
     Policy: record.operations.length + record.conflict_count > 0 && options.policy,
+    Deletes: total(entry.removed) > 0 && `${options.deletes ?? "causes"}; inferences: ${options.inferences}`,
     Mode: record.mode,
     Names: record.name && `version ${record.name.version} as ${record.name.name}`,
     Event: h("code", null, record.event_id),

@@ -41,7 +41,7 @@ from quadlog_schemas.graphsets import members
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
 from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Replay, Stats, Tally, Verification, Version
-from quadlog_schemas.settings import Limits, Mode
+from quadlog_schemas.settings import Defaults, Limits, Mode
 from quadlog_schemas.terms import Quad, to_quads
 from quadlog_schemas.vocabulary import TYPE
 from quadlog_syntax.documents import rdf_format, write_document
@@ -80,6 +80,14 @@ class LocalDatabase(Database):
     @property
     def mode(self) -> Mode:
         return self._engine.head.mode
+
+    @property
+    def defaults(self) -> Defaults:
+        return self._engine.head.defaults.in_force(self.mode)
+
+    @property
+    def equality(self) -> bool:
+        return self._engine.head.equality
 
     @property
     def limits(self) -> Limits:

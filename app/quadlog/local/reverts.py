@@ -11,6 +11,7 @@ from quadlog_schemas.errors import Contradicted, InvalidRequest
 from quadlog_schemas.graphsets import graphset_of
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import Receipt, Rejected
+from quadlog_schemas.settings import Policy
 from quadlog_schemas.terms import Quad
 
 _NAMED_VERSIONS = 10
@@ -30,7 +31,9 @@ def revert(
     options = _with_defaults(options, message=f"Revert version {target}", policy="brave" if force else None)
     if force:
         return db.submit(event(patch, options), dry_run=dry_run)
-    options = _with_defaults(options, if_version=newest)
+    # Only force, or a policy that the caller names, lets a revert delete a later fact or leave out some of its own.
+    would_choose = db.defaults.policy in (Policy.BRAVE, Policy.FAINTHEARTED)
+    options = _with_defaults(options, if_version=newest, policy=Policy.CAUTIOUS if would_choose else None)
     try:
         rehearsal = db.submit(event(patch, options), dry_run=True)
     except Rejected as rejected:

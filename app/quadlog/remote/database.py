@@ -30,11 +30,12 @@ from quadlog_schemas.events import Event, Patch
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
 from quadlog_schemas.reports import LogStatus, Replay, Verification, Version
-from quadlog_schemas.settings import Limits, Mode
+from quadlog_schemas.settings import Defaults, Limits, Mode
 from quadlog_schemas.vocabulary import QL
 from quadlog_syntax.documents import rdf_format
 
 _PAGE = 1000
+_REHEARSAL = {"dry_run": True, "changes": True}
 _EMPTY_GRAPH = f"{QL}nothing"
 """The protocol cannot say that a dataset has no graphs, but nobody can write to this one."""
 
@@ -80,6 +81,14 @@ class RemoteDatabase(Database):
         return self._first.mode
 
     @property
+    def defaults(self) -> Defaults:
+        return self._info().defaults.in_force(self.mode)
+
+    @property
+    def equality(self) -> bool:
+        return self._info().equality
+
+    @property
     def limits(self) -> Limits:
         return self._info().limits
 
@@ -94,7 +103,7 @@ class RemoteDatabase(Database):
         return [self._receipt_for(event, False) for event in events]
 
     def _receipt_for(self, event: Event, dry_run: bool) -> Receipt:
-        return self._transport.write("/events", event.id, {"dry_run": dry_run or None}, encode_event(event).body)
+        return self._transport.write("/events", event.id, _REHEARSAL if dry_run else {}, encode_event(event).body)
 
     @sending(Database.query)
     def query(self, sparql: str, parameters: Any, default_graphs: Any, named_graphs: Any, **sent: Any) -> Results:
@@ -135,10 +144,12 @@ class RemoteDatabase(Database):
     def revert(
         self, version: At, *, force: bool = False, dry_run: bool = False, **options: Unpack[EventOptions]
     ) -> Receipt:
-        return self._undo("/revert", {"version": at_text(version), "force": force, "dry_run": dry_run}, options)
+        return self._undo(
+            "/revert", {"version": at_text(version), "force": force, **(_REHEARSAL if dry_run else {})}, options
+        )
 
     def restore(self, to: At, *, dry_run: bool = False, **options: Unpack[EventOptions]) -> Receipt:
-        return self._undo("/restore", {"to": at_text(to), "dry_run": dry_run}, options)
+        return self._undo("/restore", {"to": at_text(to), **(_REHEARSAL if dry_run else {})}, options)
 
     def _undo(self, path: str, parameters: dict[str, Any], options: EventOptions) -> Receipt:
         # The server makes the patch. This event only checks the options, and turns them into text.

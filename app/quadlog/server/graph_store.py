@@ -152,7 +152,7 @@ async def put(request: Request) -> Response:
         body = _into(body, graph, replace=False)
     receipt = await _write(served, building.event(body, options), parameters.dry_run)
     if graph is None or receipt.dry_run or receipt.status is Status.REJECTED:
-        return receipt_response(receipt)
+        return receipt_response(receipt, changes=parameters.changes)
     is_new = is_minted or await _has_created(served, receipt, graph)
     response = receipt_response(receipt, 201 if is_new else 200)
     if is_new and graph.startswith(f"<{_location(request)}") and graph.isascii():
@@ -170,7 +170,8 @@ async def delete(request: Request) -> Response:
     unmet = 412 if options.keys() & {"if_exists", "if_absent", "unless_versions"} else 404
     options.setdefault("if_exists", graph[1:-1])
     body = Update(text="DROP DEFAULT" if graph == DEFAULT else f"DROP GRAPH {writable(graph)}")
-    return receipt_response(await _write(served, building.event(body, options), parameters.dry_run, unmet), unmet=unmet)
+    receipt = await _write(served, building.event(body, options), parameters.dry_run, unmet)
+    return receipt_response(receipt, unmet=unmet, changes=parameters.changes)
 
 
 def _write_request(request: Request) -> tuple[Putting, Term | None]:

@@ -52,6 +52,8 @@ async def info(request: Request) -> Info:
         prefixes=head.prefixes,
         user=grant.name,
         may_write=grant.may_write,
+        defaults=head.defaults.in_force(head.mode),
+        equality=head.equality,
     )
 
 
@@ -179,7 +181,8 @@ async def revert(request: Request) -> Response:
     options = given.options(request, served.prefixes)
     return receipt_response(
         await _repeated(served, options.get("id"))
-        or await asyncio.to_thread(served.revert, given.version, force=given.force, dry_run=given.dry_run, **options)
+        or await asyncio.to_thread(served.revert, given.version, force=given.force, dry_run=given.dry_run, **options),
+        changes=given.changes,
     )
 
 
@@ -188,7 +191,9 @@ async def restore(request: Request) -> Response:
     """Go back to what a version held, as a new event."""
     served, given = served_by(request), Restoring.read(await in_url_or_form(request))
     options = given.options(request, served.prefixes)
-    return receipt_response(await asyncio.to_thread(served.restore, given.to, dry_run=given.dry_run, **options))
+    return receipt_response(
+        await asyncio.to_thread(served.restore, given.to, dry_run=given.dry_run, **options), changes=given.changes
+    )
 
 
 async def _repeated(served: Served, id: str | None) -> Receipt | None:
@@ -197,7 +202,7 @@ async def _repeated(served: Served, id: str | None) -> Receipt | None:
 
 
 @router.post("/events", responses=WRITTEN, openapi_extra={"requestBody": {"content": {EVENT_MEDIA_TYPE: {}}}})
-async def events(request: Request, dry_run: bool = False) -> Response:
+async def events(request: Request, dry_run: bool = False, changes: bool = False) -> Response:
     """Write any event, in the JSON of the updates log."""
     if essence(request.headers.get("content-type", "")) not in (EVENT_MEDIA_TYPE, JSON):
         raise Refused(415, f"Send an event as {EVENT_MEDIA_TYPE}.")
@@ -209,7 +214,7 @@ async def events(request: Request, dry_run: bool = False) -> Response:
             event = Event(**fields)
         except ValidationError as error:
             raise InvalidRequest(f"{describe(error)}.") from None
-    return receipt_response(await served.write(event, dry_run))
+    return receipt_response(await served.write(event, dry_run), changes=changes)
 
 
 def _checked(served: Served, text: bytes) -> Event:

@@ -146,9 +146,11 @@ class Viewing(Parameters):
 
 class Writing(Parameters):
     policy: str | None = None
-    """cautious (the default), brave or fainthearted."""
+    """cautious, brave, fainthearted or tolerant. /info has the defaults of this and the next three."""
+    deletes: str | None = None
+    """causes or named."""
     inferences: str | None = None
-    """keep (the default) or drop."""
+    """keep or drop."""
     self_conflict: str | None = None
     """skip or reject."""
     tripleset: str | None = None
@@ -172,6 +174,8 @@ class Writing(Parameters):
     """Turtle about the event, which is `<>`."""
     dry_run: bool = False
     """Give the receipt that the event would get, and log nothing."""
+    changes: bool = False
+    """With `dry_run`, list the quads that would change, in the receipt's `operations`."""
 
     def options(self, request: Request, prefixes: Mapping[str, str], graph: Term | None = None) -> EventOptions:
         options = {name: getattr(self, name) for name in self.model_fields_set & EventOptions.__annotations__.keys()}

@@ -29,8 +29,11 @@ def etag(version: int) -> dict[str, str]:
     return {"ETag": f'"{version}"'}
 
 
-def receipt_response(receipt: Receipt, status: int = 200, *, unmet: int = 412) -> Response:
-    body = receipt.__pydantic_serializer__.to_json(receipt)
+def receipt_response(receipt: Receipt, status: int = 200, *, unmet: int = 412, changes: bool = False) -> Response:
+    """A dry run's quads are sent only on request, as clients of the first release refuse the field."""
+    body = receipt.__pydantic_serializer__.to_json(
+        receipt, exclude={"operations"} if receipt.dry_run and not changes else None
+    )
     if receipt.status is Status.REJECTED:
         status = unmet if (receipt.reason or "").startswith(UNMET) else 409
     return Response(body, status, None if receipt.dry_run else etag(receipt.version), JSON)

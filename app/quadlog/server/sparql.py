@@ -109,7 +109,7 @@ async def sparql(request: Request) -> Response:
     if "update" in given:
         parameters = Updating.read(given)
         event = await _event(request, parameters, given)
-        return receipt_response(await served_by(request).write(event, parameters.dry_run))
+        return receipt_response(await served_by(request).write(event, parameters.dry_run), changes=parameters.changes)
     if "query" in given:
         return await _query(request, given, of_history=False)
     return await _description(request, given, of_history=False)

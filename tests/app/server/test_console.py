@@ -130,7 +130,7 @@ def test_an_update_is_previewed_under_each_policy_and_then_committed(page, harbo
     before = db.version
     page.goto(f"{harbour.url}/#/update")
     run(page, CLASH, "SPARQL update")
-    expect(page.locator(".policy header .badge")).to_have_text(["rejected", "applied", "partial"])
+    expect(page.locator(".policy header .badge")).to_have_text(["rejected", "applied", "partial", "applied"])
     expect(page.locator("[data-policy=brave] .removed").first).to_contain_text(":Lightship")
     expect(page.get_by_role("button", name="Commit as cautious")).to_be_disabled()
     page.get_by_label("SPARQL update").press("Space")
@@ -154,7 +154,7 @@ def test_data_stays_text_on_every_page(page, harbour, db):
     )
     page.goto(f"{harbour.url}/#/update")
     run(page, update, "SPARQL update")
-    expect(page.locator(".policy")).to_have_count(3)
+    expect(page.locator(".policy")).to_have_count(4)
     check()
     db.update(update, user=SCRIPT, message=SCRIPT)
     db.name(SCRIPT)

@@ -101,6 +101,8 @@ class _Step:
             case Load(graph, triples, replacing):
                 content = [triple.at([graph]) for triple in triples]
                 old = self.held_in(graph) if replacing else set()
+                if replacing and self.event.inferences == "drop":
+                    old |= {quad for quad, kind in self.held.items() if kind == "kept" and graph in quad.graphset}
                 self.exact(old - set(content), content)
                 self.model.graphs |= {graph}
             case Manage():
