@@ -38,7 +38,7 @@ from quadlog_schemas.reports import (
     Verification,
     Version,
 )
-from quadlog_schemas.settings import Inferences, Limits, Mode, Options, Policy, SelfConflict
+from quadlog_schemas.settings import Defaults, Deletes, Inferences, Limits, Mode, Options, Policy, SelfConflict
 
 __all__ = [
     "Change",
@@ -46,6 +46,8 @@ __all__ = [
     "Conflict",
     "Contradicted",
     "Database",
+    "Defaults",
+    "Deletes",
     "Delivery",
     "Derivation",
     "Diff",
