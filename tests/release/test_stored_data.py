@@ -103,3 +103,14 @@ def test_the_releases_child_processes_run_its_own_code(release, folder, tmp_path
     origins = (tmp_path / "trace").read_text().splitlines()
     assert len(origins) >= 2
     assert set(origins) == {str(release.packages / "quadlog" / "__init__.py")}
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_releases_database_moves_to_owl_mode(written, mode, tmp_path):
+    with quadlog.open(written[mode][0], create=False) as db:
+        found = db.replay(tmp_path / "owl", mode="owl")
+        versions = [(each.version, each.time, each.user) for each in db.log()]
+    assert [each for each in found.divergences if each.now == "rejected" and each.was != "rejected"] == []
+    with quadlog.open(tmp_path / "owl", create=False) as moved:
+        assert [(each.version, each.time, each.user) for each in moved.log()] == versions
+        assert (moved.mode, moved.verify().problems) == ("owl", ())

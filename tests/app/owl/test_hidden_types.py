@@ -57,9 +57,25 @@ def test_a_store_made_from_records_reasons_on(way, log, tmp_path, request):
             with quadlog.open(first, replica=True) as replica:
                 assert replica.sync() == 5
     with quadlog.open(second, create=False) as db:
-        insert(db, ":ann a :Person . :cyril :likes :tea", "hr")
-        assert db.query("ASK { :ann a :Chair . :cy :likes :tea }")
-        assert len(db.clashes()) == 2
-        assert update(db, "DELETE DATA { :cy :born 1970 . :lab a :Dept }").clashes_closed == 2
-        assert not db.query("ASK { :ann a :Chair }")
-        assert db.verify().problems == ()
+        reasons_on(db)
+
+
+@pytest.mark.parametrize("log", ["embedded", "kafka"])
+def test_a_standby_that_takes_over_reasons_on(log, tmp_path, request):
+    url = request.getfixturevalue("kafka_url") if log == "kafka" else f"sqlite:///{tmp_path}/log.sqlite"
+    with quadlog.open(tmp_path / "first", mode="owl", log=url) as first:
+        fill(first)
+        with quadlog.open(tmp_path / "second", log=url) as second:
+            first.configure(equality=True, policy="tolerant")
+            assert second.sync() == 5
+            first.close()
+            reasons_on(second)
+
+
+def reasons_on(db):
+    insert(db, ":ann a :Person . :cyril :likes :tea", "hr")
+    assert db.query("ASK { :ann a :Chair . :cy :likes :tea }")
+    assert len(db.clashes()) == 2
+    assert update(db, "DELETE DATA { :cy :born 1970 . :lab a :Dept }").clashes_closed == 2
+    assert not db.query("ASK { :ann a :Chair }")
+    assert db.verify().problems == ()
