@@ -108,6 +108,8 @@ class OpenClash(Model):
     """The minimal graphsets of each side."""
     owners: list[frozenset[str]]
     """The minimal sets of sources that suffice for it, the axiom's included. Each source is a bare IRI."""
+    owned_since: tuple[int, ...]
+    """For each of the owners, the version since which those sources have sufficed."""
     because: str
     """What the axiom says, in words."""
     since: int

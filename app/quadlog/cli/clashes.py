@@ -1,5 +1,6 @@
 """The command that says which sources contradict each other."""
 
+from operator import itemgetter
 from typing import Annotated
 
 import typer
@@ -24,18 +25,22 @@ def clashes(
         remark_on_absent(database, sources, version)
         with progress("Looking"):
             found = database.clashes(version, sources_of(sources, prefixes))
-    if as_json:
-        say_json([clash.model_dump(mode="json") for clash in found])
-        return
-    display, owned = Display(prefixes), dict[frozenset[str], list[OpenClash]]()
-    for clash in found:
-        for owner in clash.owners:
-            owned.setdefault(owner, []).append(clash)
+        if as_json:
+            say_json([clash.model_dump(mode="json") for clash in found])
+            return
+        owned: dict[frozenset[str], list[tuple[int, OpenClash]]] = {}
+        for clash in found:
+            for owner, since in zip(clash.owners, clash.owned_since, strict=True):
+                owned.setdefault(owner, []).append((since, clash))
+        for some in owned.values():
+            some.sort(key=itemgetter(0))
+        firsts = {since: next(database.log(until=since, limit=1)) for since in {some[0][0] for some in owned.values()}}
+    display = Display(prefixes)
     for owner, some in owned.items():
         names = display.sources(source if source.startswith("_:") else f"<{source}>" for source in owner)
         verb = "contradicts itself" if len(owner) == 1 else "contradict each other"
-        say(f"{names} {verb} in {_counted(len(some))}, since {printing.who_and_why(some[0].opened_by)}", "bold")
-        for clash in some[:limit]:
+        say(f"{names} {verb} in {_counted(len(some))}, since {printing.who_and_why(firsts[some[0][0]])}", "bold")
+        for _, clash in some[:limit]:
             _show(clash, display)
         if len(some) > limit:
             say(f"  … and {len(some) - limit:,} more; --limit or --json shows them.", "dim")

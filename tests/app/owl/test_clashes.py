@@ -15,6 +15,7 @@ def test_a_clash_has_its_owners_its_words_and_its_first_version(either):
     assert [side[:2] for side in clash.sides] == [BORN, BORN]
     assert clash.graphs == ((f"<{EX}hr>",), (f"<{EX}crm>", f"<{EX}web>"))
     assert clash.owners == [sources("crm", "hr", "onto"), sources("hr", "onto", "web")]
+    assert clash.owned_since == (4, 5)
     assert (clash.since, clash.opened_by.user, clash.opened_by.clashes_opened) == (4, "rita", 1)
     assert either.clashes(sources=[":hr", ":onto", ":web"])[0].owners == [sources("hr", "onto", "web")]
     assert either.clashes(sources=[":hr", ":crm"]) == either.clashes(sources=[]) == either.clashes(at=3) == []
@@ -44,6 +45,13 @@ def test_one_command_says_which_sources_contradict_each_other_and_since_when(clo
     assert cli("clashes", closed, "--json").json()[0]["owners"] == [sorted(sources("crm", "hr", "onto"))]
     for narrowed in (["--at", 3], ["--sources", "{:hr, :onto}"]):
         assert cli("clashes", closed, *narrowed).out == "No clash is open.\n"
+
+
+def test_a_source_that_joins_a_clash_later_contradicts_only_since_then(closed):
+    cli("update", closed, "INSERT DATA { GRAPH :web { :cy :born 1971 } }")
+    told = cli("clashes", closed).out
+    assert ":crm, :hr, :onto contradict each other in 1 clash, since version 4" in told
+    assert ":hr, :onto, :web contradict each other in 1 clash, since version 5" in told
 
 
 def test_receipts_the_log_and_records_tell_of_clashes(closed):
