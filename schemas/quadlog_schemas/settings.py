@@ -3,13 +3,15 @@
 from enum import StrEnum
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
+
+from quadlog_schemas.documented import Documented
 
 
-class Model(BaseModel):
+class Model(Documented):
     """Frozen, and strict about unknown fields: a misspelt option must not pass for an absent one."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid")
 
 
 def unless_default(default: Any, **constraints: Any) -> Any:

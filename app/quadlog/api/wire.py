@@ -4,9 +4,8 @@ from contextlib import suppress
 from ipaddress import ip_address
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict
-
 from quadlog_schemas import errors
+from quadlog_schemas.documented import Documented
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.records import ChangeRecord
 from quadlog_schemas.settings import NO_DEFAULTS, Defaults, Limits, Mode
@@ -42,10 +41,8 @@ class Refused(InvalidRequest):
         self.status = status
 
 
-class _Document(BaseModel):
+class _Document(Documented):
     """Unknown fields pass, so that a client can talk to a newer server."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True, defer_build=True)
 
 
 class Problem(_Document):
