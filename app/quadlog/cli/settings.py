@@ -8,8 +8,8 @@ import typer
 from quadlog.cli.arguments import Db, Json, opened, pairs_of
 from quadlog.cli.terminal import progress, remark, say, say_json, table
 from quadlog.cli.updates import report
+from quadlog.runtime.engine import Engine
 from quadlog.runtime.folder import Folder
-from quadlog.runtime.instance import Engine
 from quadlog_projector.storage.head import Head
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Settings
