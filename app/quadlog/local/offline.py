@@ -61,6 +61,8 @@ def check(
     chosen = Mode(mode) if mode else db.mode if db else None
     if equality and chosen is not Mode.OWL:
         raise InvalidRequest("Equality needs owl mode. Add --mode owl.")
+    if equality is None:
+        equality = chosen is Mode.OWL and db is not None and db.equality
     limits = db.limits if db else Limits()
     loads = []
     for source in sources:
@@ -70,4 +72,4 @@ def check(
         # With nowhere else to go, a file is its own source, so that a finding can say where each fact is from.
         loads.append(load if graph or db else load.model_copy(update={"graph": load.origin}))
     held = from_quads(db.export()) if db else []
-    return findings_of(loads, held, chosen, limits, db.prefixes if db else {}, equality=bool(equality))
+    return findings_of(loads, held, chosen, limits, db.prefixes if db else {}, equality=equality)

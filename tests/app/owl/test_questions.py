@@ -66,6 +66,14 @@ def test_check_goes_by_owl_and_equality_and_warns(tmp_path):
         quadlog.check(file, equality=True)
 
 
+def test_check_takes_a_databases_equality_and_ignores_its_open_clashes(either, tmp_path):
+    file = tmp_path / "more.ttl"
+    file.write_text(f"{PREFIX} :ann :born :a, :b .")
+    assert quadlog.check(file, db=either).conflict_count == 1
+    either.configure(equality=True, policy="tolerant")
+    assert quadlog.check(file, db=either).conflict_count == 0
+
+
 def test_rewrite_refuses_the_tolerant_policy(tmp_path):
     (ontology := tmp_path / "onto.ttl").write_text(f"{PREFIX} :a :b :c .")
     with pytest.raises(quadlog.InvalidRequest, match="Cannot rewrite the tolerant policy"):
