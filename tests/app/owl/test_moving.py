@@ -75,3 +75,12 @@ def test_what_if_works_within_owl_mode(staff, tmp_path):
     with quadlog.open(tmp_path / "brave", create=False) as brave:
         assert (brave.clashes(), brave.query("ASK { :cyril :born 1971 }")) == ([], True)
         assert brave.verify().problems == ()
+
+
+@pytest.mark.parametrize("recompute", [False, True])
+def test_a_replay_keeps_the_settings_that_the_database_was_created_with(recompute, folder, tmp_path):
+    cli("init", folder, "--mode", "owl", "--equality", "--policy", "brave")
+    with quadlog.open(folder) as db:
+        db.replay(tmp_path / "new", recompute=recompute)
+    with quadlog.open(tmp_path / "new", create=False) as new:
+        assert (new.equality, new.defaults.policy, new.verify().problems) == (True, "brave", ())
