@@ -30,6 +30,11 @@ class Budget:
                 "Check that axiom and the facts that it applies to, split the event, or raise the limit."
             )
 
+    def foresee(self, rule: BoundRule, count: int) -> None:
+        """So much will be spent at the least."""
+        if self._total + count > self.limits.joins:
+            self.spend(rule, count)
+
     def equate(self, rule: BoundRule, individuals: int) -> None:
         """`rule` is to blame if no axiom has made any equal."""
         if individuals > self.limits.equals:

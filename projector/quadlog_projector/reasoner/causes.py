@@ -37,15 +37,17 @@ class Causes:
         self._effects = effects
         self._program = effects.program
         self._origins: dict[Triple, Origins] = {}
+        self._steps: dict[Triple, list[Triple]] = {}
 
     def origins(self, shape: Triple) -> Origins:
         if (origins := self._origins.get(shape)) is None:
             if len(self._origins) > _CACHED:
                 self._origins.clear()
+                self._steps.clear()
             patterns = self._patterns(shape)
             joined = any(self._program.gives_by_joining(key_of(p, o)) for _, p, o in patterns)
             origins = self._origins[shape] = Origins([], {}, {}, set(), joined)
-            for s, p, o in sorted(patterns):
+            for s, p, o in patterns:
                 if s == o == _ANYTHING:
                     origins.predicates.add(p)
                 elif _ANYTHING in (s, o):
@@ -57,18 +59,21 @@ class Causes:
         return origins
 
     def _patterns(self, goal: Triple) -> set[Triple]:
-        found, waiting = {goal}, [goal]
-        while waiting:
-            s, p, o = waiting.pop()
+        found, fresh = {goal}, {goal}
+        while fresh:
+            fresh = set[Triple]().union(*map(self._one_step_back, fresh)) - found
+            found |= fresh
+        return found
+
+    def _one_step_back(self, pattern: Triple) -> list[Triple]:
+        if (found := self._steps.get(pattern)) is None:
+            (s, p, o), found = pattern, self._steps.setdefault(pattern, [])
             for rule, _ in self._program.giving[Role.ONE_FACT].get(key_of(p, o), ()):
                 ((x, q, y),), head = rule.body, rule.head
                 assert head
                 values = {place: term for place, term in ((head[0], s), (head[2], o)) if term != _ANYTHING}
                 if all(is_variable(place) or place == term for place, term in values.items()):
-                    pattern = values.get(x, _ANYTHING), q, values.get(y, _ANYTHING) if is_variable(y) else y
-                    if pattern not in found:
-                        found.add(pattern)
-                        waiting.append(pattern)
+                    found.append((values.get(x, _ANYTHING), q, values.get(y, _ANYTHING) if is_variable(y) else y))
         return found
 
     def of(self, goals: Collection[Triple], facts: Facts, *, inferred: bool = False) -> Found:

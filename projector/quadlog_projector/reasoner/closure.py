@@ -6,6 +6,7 @@ graphsets that the removed quad had made needless. Doubt stops at a quad that fo
 of reasoning can be behind that.
 """
 
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from functools import partial
 
@@ -15,6 +16,7 @@ from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT
 from quadlog_projector.reasoner.joins import Joins, Matches
 from quadlog_projector.reasoner.minimality import settle
 from quadlog_projector.reasoner.program import Role, key_of, role_of
+from quadlog_projector.reasoner.reach import fewest_pairs
 from quadlog_projector.reasoner.tables import Tables, by_triple
 from quadlog_projector.reasoner.transitive import Paths
 from quadlog_projector.reasoner.upheld import effects_not_upheld
@@ -24,9 +26,12 @@ from quadlog_projector.semantics.ledger import Facts, Sides
 from quadlog_projector.semantics.redundancy import prunable
 from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets
 from quadlog_schemas.records import Kind
-from quadlog_schemas.terms import Quad, Term, Triple
+from quadlog_schemas.terms import Quad, Term, Triple, is_resource
+from quadlog_schemas.vocabulary import SAME_AS
 
 _INFERRED = Kind.INFERRED
+_FORESEEN = 1000
+"""From this many edges on, their paths are estimated before they are made."""
 
 
 class Change:
@@ -81,6 +86,9 @@ class Change:
                 self._budget.spend(some.rule, len(some.rows))
             quads = [(*triple, g) for triple, graphsets in some.conclusions() for g in graphsets or (ANYWHERE,)]
             found.update(quads)
+            if spend and quads and some.rule.head and some.rule.head[1] == SAME_AS and self._new.schema.equality:
+                same = Counter(s for s, _ in {(s, o) for s, _, o, _ in quads if is_resource(o)})
+                self._budget.equate(some.rule, 1 + max(same.values(), default=0))
             if copies is not None and some.rule.head and some.rule.head[1][0] == "?":
                 copies.setdefault(some.rule.rule.name, set()).update(quads)
         return found
@@ -115,6 +123,9 @@ class Change:
             rule, graphsets = transitive[p]
             if p in self._rebuilt:
                 some += self._facts.held(p=p, inferred=True)
+            if len(some) > _FORESEEN and p not in self._new.schema.predicates:
+                known = {} if p in self._rebuilt else self._facts.rows([quad[:3] for quad in some])
+                self._budget.foresee(rule, fewest_pairs([(s, o) for s, _, o, _ in some if (s, p, o) not in known]))
             paths = Paths(None if p in self._rebuilt else self._facts, rule, graphsets, self._limit)
             try:
                 found |= paths.close(by_triple(some), partial(self._spend_on_paths, rule))

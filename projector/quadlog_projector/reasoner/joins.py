@@ -8,7 +8,7 @@ from quadlog_projector.reasoner.effects import is_allowed
 from quadlog_projector.reasoner.program import choices
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts, Links, Rows
-from quadlog_projector.semantics.patterns import Pattern, is_variable
+from quadlog_projector.semantics.patterns import Condition, Pattern, is_variable
 from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets, joined
 from quadlog_schemas.terms import Term, Triple
 
@@ -51,7 +51,7 @@ class Joins:
 
     def everywhere(self, rule: BoundRule) -> Iterator[Matches]:
         places = _constants(rule)
-        return self._solve(rule, places, [(tuple(places), rule.graphsets)], rule.body)
+        return self._solve(rule, places, [(tuple(places), () if self._limit is None else rule.graphsets)], rule.body)
 
     def forward(self, rule: BoundRule, place: int, triples: Iterable[tuple[Triple, Graphsets]]) -> Iterator[Matches]:
         """The matches in which one of the triples stands for that pattern of the body."""
@@ -70,7 +70,10 @@ class Joins:
         if limit is None:
             rows: list[Row] = [(constants + triple, ()) for triple, _ in triples]
         else:
-            rows = [(constants + triple, joined(own, graphsets, limit)) for triple, graphsets in triples]
+            rows = [
+                (constants + triple, own if graphsets == own else joined(own, graphsets, limit))
+                for triple, graphsets in triples
+            ]
         for at, term in enumerate(pattern, len(constants)):
             if (known := places.setdefault(term, at)) != at:
                 rows = [row for row in rows if row[0][at] == row[0][known]]
@@ -78,22 +81,31 @@ class Joins:
 
     def _solve(self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]) -> Iterator[Matches]:
         try:
-            yield from self._matches(rule, places, rows, todo)
+            yield from self._matches(rule, places, rows, todo, rule.when)
         except TooManyGraphsets:
             raise TooManyGraphsets(rule) from None
 
-    def _matches(self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]) -> Iterator[Matches]:
-        if rows and not todo:
-            for test, terms in rule.when:
-                get = itemgetter(*(places[term] for term in terms))
+    def _matches(
+        self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern], when: Sequence[Condition]
+    ) -> Iterator[Matches]:
+        later = []
+        for condition in when:
+            test, terms = condition
+            if not places.keys() >= set(terms):
+                later.append(condition)
+            elif len(at := [places[term] for term in terms]) == 1:
+                rows = [row for row in rows if test(row[0][at[0]])]
+            else:
+                get = itemgetter(*at)
                 rows = [row for row in rows if test(*get(row[0]))]
+        if rows and not todo:
             yield Matches(rule, places, rows)
         elif rows:
             for pattern, now, extended in self._step(rule, places, rows, todo):
                 rest = list(todo)
                 if pattern:
                     rest.remove(pattern)
-                yield from self._matches(rule, now, extended, rest)
+                yield from self._matches(rule, now, extended, rest, later)
 
     def _step(
         self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]
@@ -127,7 +139,9 @@ class Joins:
             yield first, {**places, s: width, o: width + 1}, paired
 
     def _with(self, graphsets: Graphsets, rows: Rows) -> Graphsets:
-        return () if self._limit is None else joined(graphsets, tuple(rows), self._limit)
+        if self._limit is None or (len(graphsets) == 1 and graphsets[0] in rows):
+            return graphsets
+        return joined(graphsets, tuple(rows), self._limit)
 
     def _checked(self, places: Places, rows: list[Row], pattern: Pattern) -> list[Row]:
         get = itemgetter(*(places[term] for term in pattern))

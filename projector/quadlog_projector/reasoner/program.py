@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
 from dataclasses import replace
-from enum import Enum, auto
+from enum import IntEnum, auto
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -25,7 +25,7 @@ def key_of(p: Term, o: Term) -> Key:
     return p, o if p == TYPE else None
 
 
-class Role(Enum):
+class Role(IntEnum):
     ONE_FACT = auto()
     JOIN = auto()
     TRANSITIVE = auto()

@@ -10,6 +10,7 @@ from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets, joined, membe
 from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import SAME_AS
 
+_MANY_EDGES = 64
 Ends: TypeAlias = dict[Term, Graphsets]
 
 
@@ -53,6 +54,8 @@ class Paths:
         self._fetch((a for a, _, _ in usable), incoming=True)
         self._fetch((b for _, _, b in usable), incoming=False)
         stored = _Stored(self._facts, self._p)
+        if len(usable) > _MANY_EDGES:
+            stored.survey({a for a, _, _ in usable}, {b for _, _, b in usable})
         stored.fetch((a, b) for a, _, b in usable)
         found: set[Quad] = set()
         successors, predecessors = self._added
@@ -126,10 +129,19 @@ class _Stored:
         self._p = p
         self._known: dict[tuple[Term, Term], Graphsets] = {}
         self.get = self._known.get
+        self._no_way_out: set[Term] = set()
+        self._no_way_in: set[Term] = set()
+
+    def survey(self, subjects: set[Term], objects: set[Term]) -> None:
+        """Note which of these have no triple at all, as most have not in a load."""
+        if self._facts:
+            self._no_way_out = subjects.difference(self._facts.links(self._p, subjects, limit=0))
+            self._no_way_in = objects.difference(self._facts.links(self._p, objects, incoming=True, limit=0))
 
     def fetch(self, pairs: Iterable[tuple[Term, Term]]) -> None:
-        if self._facts:
-            rows = self._facts.rows([(x, self._p, z) for x, z in pairs if (x, z) not in self._known])
+        wanted = [(x, self._p, z) for x, z in pairs if x not in self._no_way_out and z not in self._no_way_in]
+        if self._facts and wanted:
+            rows = self._facts.rows(wanted)
             self._known.update({(x, z): tuple(own) for (x, _, z), own in rows.items()})
 
 

@@ -60,9 +60,11 @@ ALL_DIFFERENT = owl("AllDifferent")
 a, c, c1, c2, p, p1, p2, r, u, v, x, y, y1, y2, z = (f"?{name}" for name in "a c c1 c2 p p1 p2 r u v x y y1 y2 z".split())  # fmt: skip # noqa: E501, SIM905
 
 
-def _is_fact(predicate: Term, object: Term) -> bool:
-    """Equality rewrites no axiom and no list, and eq-sym and eq-trans see to its own triples."""
-    return predicate not in _NOT_REWRITTEN and not (predicate == TYPE and object in AXIOM_CLASSES)
+# Equality rewrites no axiom and no list, and eq-sym and eq-trans see to its own triples.
+_IS_FACT = (
+    Condition(lambda predicate: predicate not in _NOT_REWRITTEN, (p,)),
+    Condition(lambda predicate, object: predicate != TYPE or object not in AXIOM_CLASSES, (p, y)),
+)
 
 
 def _ordinary(*properties: Term) -> bool:
@@ -167,10 +169,10 @@ EQUALITY = (
     EQ_SYM,
     Rule("eq-trans", [], [(x, SAME_AS, y), (y, SAME_AS, z)], (x, SAME_AS, z), words="owl:sameAs is transitive"),
     Rule("eq-rep-s", [], [(x, SAME_AS, z), (x, p, y)], (z, p, y),
-         when=[Condition(are_different_resources, (x, z)), Condition(_is_fact, (p, y))],
+         when=[Condition(are_different_resources, (x, z)), *_IS_FACT],
          words="owl:sameAs shares what is said of a thing"),
     Rule("eq-rep-o", [], [(y, SAME_AS, z), (x, p, y)], (x, p, z),
-         when=[Condition(are_different_resources, (y, z)), Condition(_is_fact, (p, y))],
+         when=[Condition(are_different_resources, (y, z)), *_IS_FACT],
          words="owl:sameAs shares what points to a thing"),
     Rule("prp-ifp", [(p, TYPE, owl("InverseFunctionalProperty"))], [(y1, p, v), (y2, p, v)], (y1, SAME_AS, y2),
          words="{p} is inverse functional"),
