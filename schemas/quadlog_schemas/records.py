@@ -10,6 +10,7 @@ from pydantic import AwareDatetime, Field
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.events import Name
+from quadlog_schemas.lines import count_of, pieces_of
 from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options, unless_default
 from quadlog_schemas.terms import Quad, split_nquads, to_quads
 
@@ -32,6 +33,7 @@ class Kind(StrEnum):
     INFERRED = "inferred"
 
 
+_KINDS = tuple(Kind)
 HELD = frozenset({Kind.STATED, Kind.KEPT})
 
 
@@ -113,9 +115,10 @@ class Quads(Model):
     inferred: str = ""
 
     def by_kind(self, *, inferred: bool = True) -> Iterator[tuple[Kind, list[Quad]]]:
-        for kind, text in ((Kind.STATED, self.stated), (Kind.KEPT, self.kept), (Kind.INFERRED, self.inferred)):
-            if text and (inferred or kind is not Kind.INFERRED):
-                yield kind, split_nquads(text)
+        """A kind that has many quads comes several times in a row."""
+        for kind in _KINDS if inferred else _KINDS[:2]:
+            if text := self.text_of(kind):
+                yield from ((kind, split_nquads(piece)) for piece in pieces_of(text))
 
 
 OperationType = Literal[
@@ -285,9 +288,9 @@ class ChangeRecord(Outcome):
         totals = [0] * 6
         for operation in self.operations:
             for first, quads in ((0, operation.added), (3, operation.removed)):
-                totals[first] += quads.stated.count("\n")
-                totals[first + 1] += quads.kept.count("\n")
-                totals[first + 2] += quads.inferred.count("\n")
+                for at, kind in enumerate(_KINDS, first):
+                    if text := quads.text_of(kind):
+                        totals[at] += count_of(text)
         opened = sum(len(operation.opened) for operation in self.operations)
         closed = sum(len(operation.closed) for operation in self.operations)
         return [*totals, opened, closed] if opened or closed else totals

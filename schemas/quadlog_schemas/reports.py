@@ -86,8 +86,8 @@ class Derivation(Model):
     graph: str
     sources: tuple[str, ...]
     kind: Kind
-    rule: str | None = None
-    """`subclass`, `subproperty`, `domain`, `range`, `transitivity`, `reflexivity`, or a name from OWL 2 RL."""
+    rule: Literal["subclass", "subproperty", "domain", "range", "transitivity", "reflexivity"] | str | None = None
+    """Any other is a name from OWL 2 RL."""
     premises: tuple["Derivation", ...] = ()
     since: Version | None = None
     """For a held quad: the version that stated it or, if it is kept, the deletion that left it behind."""

@@ -1,17 +1,60 @@
 """A database's mode and limits, and the options that say how one event is decided."""
 
 from enum import StrEnum
-from typing import Any
+from functools import cache
+from types import new_class
+from typing import Any, Self, cast
 
 from pydantic import ConfigDict, Field
 
 from quadlog_schemas.documented import Documented
+from quadlog_schemas.lines import Lines, Text
 
 
 class Model(Documented):
     """Frozen, and strict about unknown fields: a misspelt option must not pass for an absent one."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    def text_of(self, field: str) -> Text:
+        """A field of N-Quads as it is held. As an attribute it is always a string, however large."""
+        return cast(Text, self.__dict__[field])
+
+    def with_texts(self, **texts: Text) -> Self:
+        """A copy with other N-Quads in some fields. They are not checked."""
+        copy = self.model_copy(update=texts)
+        if long := frozenset(field for field, value in copy.__dict__.items() if isinstance(value, Lines)):
+            object.__setattr__(copy, "__class__", _with_long_fields(_plain(type(self)), long))
+        return copy
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return _plain(type(self)) is _plain(type(other)) and self.__dict__ == other.__dict__
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.__dict__.values()))
+
+    def model_dump(self, **options: Any) -> dict[str, Any]:
+        return super().model_dump(**_WHOLE | options)
+
+    def model_dump_json(self, **options: Any) -> str:
+        return super().model_dump_json(**_WHOLE | options)
+
+
+_WHOLE: dict[str, Any] = {"fallback": str, "warnings": False}
+
+
+def _plain(model: type[Model]) -> type[Model]:
+    return model.__dict__.get("__plain__", model)  # type: ignore[no-any-return]
+
+
+@cache
+def _with_long_fields(model: type[Model], fields: frozenset[str]) -> type[Model]:
+    long = new_class(model.__name__, (model,), {}, lambda body: body.update(__module__=__name__, __plain__=model))
+    for field in fields:
+        setattr(long, field, property(lambda self, field=field: str(self.__dict__[field])))  # type: ignore[misc]
+    return cast(type[Model], long)
 
 
 def unless_default(default: Any, **constraints: Any) -> Any:

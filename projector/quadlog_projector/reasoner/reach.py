@@ -1,4 +1,4 @@
-"""How many pairs some edges will join at the least, in time linear in the edges. It lets an explosion be seen coming."""
+"""How many pairs some edges will join at the least, in linear time, so that an explosion is seen coming."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 

@@ -196,8 +196,10 @@ BEYOND_RL = frozenset(
 )
 """A restriction with one of these is well formed, though no rule reads it."""
 OWL_SCHEMA_PREDICATES = frozenset(predicate for _, predicate, _ in _AXIOMS) - {TYPE} | BEYOND_RL | {owl("onDataRange")}
-AXIOM_CLASSES = frozenset(cls for _, predicate, cls in _AXIOMS if predicate == TYPE and isinstance(cls, str))
-_NOT_REWRITTEN = OWL_SCHEMA_PREDICATES | {FIRST, REST, SAME_AS}
+AXIOM_CLASSES: frozenset[Term] = frozenset(
+    cls for _, predicate, cls in _AXIOMS if predicate == TYPE and isinstance(cls, str)
+)
+_NOT_REWRITTEN: frozenset[Term] = OWL_SCHEMA_PREDICATES | {FIRST, REST, SAME_AS}
 
 _IN_STRICT_MODE = {"cax-sco", "prp-spo1", "rdfs6", "rdfs10", "scm-sco", "scm-spo", "cax-dw", "cax-adc"}
 _IN_RDFS_MODE = _IN_STRICT_MODE | {"prp-dom", "prp-rng"}

@@ -43,8 +43,8 @@ def to_operation(type: OperationType, delta: Delta, targets: Sequence[Term], sou
 
 def to_delta(operation: Operation) -> Delta:
     return Delta(
-        dict(operation.removed.by_kind()),
-        dict(operation.added.by_kind()),
+        _whole(operation.removed),
+        _whole(operation.added),
         {f"<{tripleset}>": split_nquads(text) for tripleset, text in operation.untagged.items()},
         {f"<{tripleset}>": split_nquads(text) for tripleset, text in operation.tagged.items()},
         operation.created,
@@ -54,6 +54,10 @@ def to_delta(operation: Operation) -> Delta:
         {clash.sides: clash.rule for clash in operation.closed},
         {clash.sides: clash.rule for clash in operation.opened},
     )
+
+
+def _whole(quads: Quads) -> dict[Kind, list[Quad]]:
+    return {kind: split_nquads(text) for kind in Kind if (text := getattr(quads, kind))}
 
 
 def _listed(clashes: Mapping[Sides, str]) -> tuple[ClashSides, ...]:
