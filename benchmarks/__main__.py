@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import disjointness, loading, serving, starting, travelling, updating
+from benchmarks import disjointness, dumps, editing, loading, reasoning, serving, starting, travelling, updating
 from benchmarks.harness import FULL, QUICK
 
 CASES = {
@@ -11,14 +11,22 @@ CASES = {
     for case in (
         loading.load,
         loading.scaling,
+        dumps.bulk,
+        dumps.streaming,
+        reasoning.owl,
         loading.queries,
         loading.graphsets,
         updating.rates,
+        editing.edits,
+        editing.fresh,
+        updating.flight,
+        updating.subscriber,
         serving.http,
         starting.start,
         updating.long_logs,
         updating.degree,
         updating.axioms,
+        reasoning.hierarchy,
         travelling.past,
         disjointness.large,
     )
@@ -28,14 +36,18 @@ CASES = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"any of {', '.join(CASES)}; by default all")
-    parser.add_argument("--full", action="store_true", help="50 universities and 100,000 versions")
+    parser.add_argument("--full", action="store_true", help="50 universities, 100,000 versions, 20 million triples")
     parser.add_argument("--universities", type=int, help="another size for the case `large`")
+    parser.add_argument("--triples", type=int, help="another size for the cases `bulk` and `streaming`")
+    parser.add_argument("--nodes", type=int, help="another size for the case `hierarchy`")
     parser.add_argument("--chart", type=Path, help="draw the figures in this file too")
     options = parser.parse_args()
     if unknown := set(options.cases) - CASES.keys():
         parser.error(f"there is no case {min(unknown)}")
     size = FULL if options.full else QUICK
-    size = size._replace(universities=options.universities or size.universities)
+    chosen = {"universities": options.universities, "nodes": options.nodes}
+    chosen |= {"streamed": options.triples, "bulk": options.triples}
+    size = size._replace(**{name: value for name, value in chosen.items() if value})
     print("| Work | quadlog | Beside | Its figure | Cost ratio | Target |\n|---|---|---|---|---|---|")
     figures = []
     for name in options.cases or CASES:

@@ -22,6 +22,7 @@ from benchmarks.jena import Tdb2
 from benchmarks.universities import PREFIX, department
 from benchmarks.updating import each_of, seeded, texts
 
+POLICIES = quadlog.Policy.CAUTIOUS, quadlog.Policy.BRAVE, quadlog.Policy.FAINTHEARTED
 UPDATES = [
     f"INSERT {{ ?p :worksFor {department(0, 1)} }} WHERE {{ ?p :worksFor {department(0, 0)} ; a :FullProfessor }}",
     f"INSERT {{ ?p a :FullProfessor }} WHERE {{ ?p :worksFor {department(0, 0)} ; a :AssociateProfessor }}",
@@ -151,14 +152,15 @@ def _seven(folder: Path, size: Size, summed: bool) -> Iterator[Figure]:
         print(f"TDB2 loaded the closure in {timed(jena, 'load', folder / 'closure.nt'):.0f} s", file=sys.stderr)
         sides = database, peer = _Ours(folder / "ours", summed=summed), _Theirs(jena, folder / "u.ru", summed=summed)
         for number, text in enumerate(UPDATES, 1):
-            for policy in quadlog.Policy:
+            for policy in POLICIES:
                 ours, theirs = (_median(partial(side.run, PREFIX + text, policy), size.repeats) for side in sides)
                 if peer.answer is not None:
                     agree(f"update {number}, {policy}", database.answer, peer.answer)
                 receipt = database.receipt
                 outcome = f"{receipt.status}, +{receipt.added.stated:,} stated, {receipt.conflict_count:,} clashes"
                 beside = "the rewriting on TDB2" + (", stopped" if peer.answer is None else "")
-                figures.append(Figure(f"update {number}, {policy}: {outcome}", ours, beside, theirs, "s", 2))
+                most = 2 if receipt.status == "rejected" else 1
+                figures.append(Figure(f"update {number}, {policy}: {outcome}", ours, beside, theirs, "s", most))
                 yield figures[-1]
         agree("the data once all is undone", database.unchanged, peer.fingerprint())
     database.db.close()

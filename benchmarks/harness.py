@@ -17,10 +17,14 @@ class Size(NamedTuple):
     versions: int
     updates: int
     repeats: int
+    streamed: int = 2_000_000
+    """Triples in the larger file of the case `streaming`."""
+    bulk: int = 1_000_000
+    nodes: int = 100_000
 
 
 QUICK = Size(universities=3, versions=10_000, updates=1000, repeats=3)
-FULL = Size(universities=50, versions=100_000, updates=3000, repeats=5)
+FULL = Size(universities=50, versions=100_000, updates=3000, repeats=5, streamed=20_000_000)
 
 
 class Figure(NamedTuple):

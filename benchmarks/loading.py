@@ -28,12 +28,12 @@ def count(store: ox.Store | quadlog.Database | oxilite.Store, query: str, **opti
     return len(list(store.query(query, **options)))
 
 
-def _load(path: Path, *, history: bool = False) -> float:
+def load_seconds(path: Path, *, history: bool = False, mode: str = "rdfs") -> float:
     def work() -> None:
         db.load(path, universities.GRAPH)
         settle(db) if history else db.query("ASK { ?s ?p ?o }")
 
-    with scratch() as folder, quadlog.open(folder) as db:
+    with scratch() as folder, quadlog.open(folder, mode=mode) as db:
         return timed(work)
 
 
@@ -61,8 +61,8 @@ def load(size: Size) -> Iterator[Figure]:
         (path := folder / "lubm.nt").write_bytes(lubm_ntriples())
         ours, settled, bare, versioned = medians(
             size.repeats,
-            partial(_load, path),
-            partial(_load, path, history=True),
+            partial(load_seconds, path),
+            partial(load_seconds, path, history=True),
             partial(_bare_load, path),
             partial(_oxilite_load, path),
         )
@@ -71,10 +71,10 @@ def load(size: Size) -> Iterator[Figure]:
             "the same, until the history has it too", settled, "oxilite, which does not reason", versioned, "s"
         )
         # owlrl takes too long to repeat, so ours is timed again on both sides of it.
-        graph, around = rdflib.Graph(), [_load(path) for _ in range(2)]
+        graph, around = rdflib.Graph(), [load_seconds(path) for _ in range(2)]
         closing = timed(lambda: owlrl.DeductiveClosure(owlrl.RDFS_Semantics).expand(graph.parse(path)))
         agree("owlrl's closure", ROWS, _answers(graph))
-        ours = statistics.median(around + [_load(path) for _ in range(2)])
+        ours = statistics.median(around + [load_seconds(path) for _ in range(2)])
         yield Figure("load LUBM(1) until queryable", ours, "rdflib with owlrl, in memory", closing, "s", 0.1)
         (turtle := folder / "lubm.ttl").symlink_to(path)
         reasoner, inferred = reasonable.PyReasoner(), []
@@ -89,8 +89,8 @@ def scaling(size: Size) -> Iterator[Figure]:
         small, large = folder / "1.nt", folder / "10.nt"
         small.write_bytes(universities.ontology() + universities.university(0))
         large.write_bytes(universities.ontology() + b"".join(map(universities.university, range(10))))
-        (once,) = medians(3, partial(_load, small))
-        yield Figure("load 10 universities as one event", _load(large), "1 university", once, "s", 12)
+        (once,) = medians(3, partial(load_seconds, small))
+        yield Figure("load 10 universities as one event", load_seconds(large), "1 university", once, "s", 12)
 
 
 def queries(size: Size) -> Iterator[Figure]:

@@ -9,7 +9,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -90,7 +90,7 @@ def _peers(peer: oxilite.Store, updates: list[str]) -> float:
 
 
 def rates(size: Size) -> Iterator[Figure]:
-    with scratch() as folder, ExitStack() as stack:
+    with scratch() as folder:
         with seeded(folder / "one") as db:
             peer, first = _oxilite(folder / "oxilite"), texts(50)
             each_of(db, first), _peers(peer, first)
@@ -99,32 +99,55 @@ def rates(size: Size) -> Iterator[Figure]:
                 size.repeats, lambda: each_of(db, texts(size.updates)), lambda: _peers(peer, texts(size.updates))
             )
         yield Figure("three-triple updates, one at a time", ours, "oxilite's versioned commit", theirs, "s", 2)
-        yield from _on_a_log("embedded log", folder / "embedded", None, size)
-        yield from _on_a_log("Kafka", folder / "kafka", stack.enter_context(kafka(folder)), size)
 
 
-def _on_a_log(name: str, folder: Path, log: str | None, size: Size) -> Iterator[Figure]:
-    url, peer = log or str(folder), _oxilite(folder.with_suffix(".oxilite"))
-    with seeded(folder, log) as db:
-        rate, each = medians(
-            size.repeats, lambda: in_flight(db, url, texts(3 * size.updates)), lambda: _peers(peer, texts(size.updates))
-        )
-        yield Figure(f"three-triple updates, many in flight, {name}", rate, "oxilite", 1 / each, "/s", 0.5)
-        yield from _latency(name, url, f"{url}-bare")
+def _on_each_log() -> Iterator[tuple[str, quadlog.Database, str]]:
+    with scratch() as folder:
+        with seeded(folder / "embedded") as db:
+            yield "embedded log", db, str(folder / "embedded")
+        with kafka(folder) as url, seeded(folder / "kafka", url) as db:
+            yield "Kafka", db, url
 
 
-def _latency(name: str, url: str, bare_url: str) -> Iterator[Figure]:
+def flight(size: Size) -> Iterator[Figure]:
+    def measure(db: quadlog.Database, url: str) -> list[float]:
+        with scratch() as folder:
+            peer = _oxilite(folder / "oxilite")
+            return medians(
+                size.repeats,
+                lambda: in_flight(db, url, texts(3 * size.updates)),
+                lambda: _peers(peer, texts(size.updates)),
+            )
+
+    for (name, db, url), times in zip(_on_each_log(), (4, 3), strict=True):
+        rate, each = measure(db, url)
+        yield Figure(f"three-triple updates, many in flight, {name}", rate, "oxilite", 1 / each, "/s", 1 / times)
+
+
+def subscriber(_: Size) -> Iterator[Figure]:
+    beside = "the bare log's round trip"
+    for name, _db, url in _on_each_log():
+        mine, theirs = _latencies(url, rounds=4, pauses=[0.005] * 170, warming=20)
+        for label, at in (("median", 49), ("99th percentile", 98)):
+            yield Figure(f"append to subscriber, {name}, {label}", mine[at], beside, theirs[at], "s", 4)
+        mine, theirs = _latencies(url, rounds=3, pauses=[0.005] * 5 + [1] * 5, warming=5)
+        yield Figure(f"append to subscriber after a quiet second, {name}, median", mine[49], beside, theirs[49], "s", 4)
+
+
+def _latencies(url: str, *, rounds: int, pauses: list[float], warming: int) -> list[list[float]]:
+    """Our percentiles and the bare log's, each with the same pauses. The first trips of a round only warm it."""
     chance = random.Random(0)
 
     async def ours() -> list[float]:
         async with quadlog.Producer(url) as producer:
             version = (await producer.update(texts(1)[0])).version
             records = quadlog.subscribe(url, version)
-            times = [await trip(producer.send_update(text), anext(records)) for text in texts(170)]
+            times = [await trip(producer.send_update(*texts(1)), anext(records), pause) for pause in pauses]
             await records.aclose()
             return times
 
     async def bare() -> list[float]:
+        bare_url = f"{url}-bare{next(_NUMBERS)}"  # A new one, or the reader would find the last round's entries.
         async with await open_log(bare_url, create=True) as writing, await open_log(bare_url) as reading:
             reader = await reading.reader(Stream.UPDATES)
 
@@ -132,22 +155,19 @@ def _latency(name: str, url: str, bare_url: str) -> Iterator[Figure]:
                 while not await reader.read(1):
                     pass
 
-            return [await trip(writing.append([Message(text.encode(), {})]), arrival()) for text in texts(170)]
+            return [await trip(writing.append([Message(texts(1)[0].encode(), {})]), arrival(), p) for p in pauses]
 
-    async def trip(sending: object, arriving: object) -> float:
+    async def trip(sending: object, arriving: object, pause: float) -> float:
         arrived = asyncio.ensure_future(arriving)
-        await asyncio.sleep(chance.uniform(0.005, 0.015))  # A fixed pause would keep in step with those who poll.
+        # A fixed pause would keep in step with those who poll.
+        await asyncio.sleep(pause + chance.uniform(0, max(0.01, pause / 10)))
         start = time.perf_counter()
         await sending
         await arrived
         return time.perf_counter() - start
 
-    rounds = [[asyncio.run(each())[20:] for each in (ours, bare)] for _ in range(4)]
-    mine, theirs = (statistics.quantiles(itertools.chain(*side), n=100) for side in zip(*rounds, strict=True))
-    for label, at in (("median", 49), ("99th percentile", 98)):
-        yield Figure(
-            f"append to subscriber, {name}, {label}", mine[at], "the bare log's round trip", theirs[at], "s", 4
-        )
+    times = [[asyncio.run(each())[warming:] for each in (ours, bare)] for _ in range(rounds)]
+    return [statistics.quantiles(itertools.chain(*side), n=100) for side in zip(*times, strict=True)]
 
 
 def add_versions(db: quadlog.Database, count: int, text_of: Callable[[int], str] = small_update) -> None:
@@ -176,14 +196,10 @@ def long_logs(size: Size) -> Iterator[Figure]:
         yield Figure(f"restart after {size.versions:,} versions", after, "after 100", before, "s", 1.5)
         for store in ("state", "snapshots"):
             shutil.rmtree(folder / "long" / store, ignore_errors=True)
-        yield Figure(
-            "rebuild the store from the changes log",
-            versions / reopen("long"),
-            "deciding the same events",
-            deciding,
-            "/s",
-            0.2,
-        )
+        work, rate = "rebuild the store from the changes log", versions / reopen("long")
+        yield Figure(work, rate, "deciding the same events", deciding, "/s", 0.2)
+        commits = 1 / _peers(_oxilite(folder / "oxilite"), texts(size.updates))
+        yield Figure(f"{work} (either target will do)", rate, "oxilite's commits", commits, "/s", 0.1)
 
 
 def degree(size: Size) -> Iterator[Figure]:
