@@ -25,8 +25,8 @@ def insertion(n: int, course: int = 1) -> str:
 
 
 def edit(n: int) -> str:
-    """Another telephone number for one of 5,000 students, each in turn."""
-    student = f"<http://www.Department{n % 15}.University0.edu/UndergraduateStudent{n % 5000 // 15}> ub:telephone"
+    """Another telephone number for one of 3,000 students, each in turn."""
+    student = f"<http://www.Department{n % 15}.University0.edu/UndergraduateStudent{n % 3000 // 15}> ub:telephone"
     return f'{_PREFIX}DELETE {{ {student} ?old }} INSERT {{ {student} "555-{n}" }} WHERE {{ {student} ?old }}'
 
 
