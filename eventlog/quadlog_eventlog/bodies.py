@@ -1,14 +1,12 @@
-"""What both logs do to a body: bound it, compress it and expand it."""
+"""What both logs do to a body: bound it and expand it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from io import BytesIO
 
 from cramjam import DecompressionError, zstd
 
 from quadlog_eventlog.interface import MAX_BODY, Message
 from quadlog_schemas.errors import InvalidRequest
-
-_LEVEL = 1
 
 
 def check_sizes(messages: Iterable[Message], limit: int = MAX_BODY) -> None:
@@ -19,18 +17,9 @@ def check_sizes(messages: Iterable[Message], limit: int = MAX_BODY) -> None:
             )
 
 
-def slices(body: bytes, size: int) -> Iterator[memoryview]:
-    view = memoryview(body)
-    return (view[start : start + size] for start in range(0, len(view), size))
-
-
-def compress(data: bytes | memoryview) -> bytes:
-    return bytes(zstd.compress(data, level=_LEVEL))
-
-
 def expand(pieces: Iterable[bytes | bytearray], size: int) -> bytes:
     """Decompress zstd frames, never to more than `size` bytes. Raises ValueError unless they come to just that."""
-    # CPython hands a BytesIO's buffer over without a copy, which matters at 2 GiB.
+    # CPython hands a BytesIO's buffer over without a copy.
     whole, filled = BytesIO(bytes(size)), 0
     with whole.getbuffer() as view:
         try:

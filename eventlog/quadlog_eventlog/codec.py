@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from pydantic import ValidationError
 
 from quadlog_eventlog.interface import MAX_BODY, Entry, Message
+from quadlog_eventlog.long_json import dump, load, outline
 from quadlog_schemas.errors import Fault, InvalidRequest, UnknownFormat
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, FORMAT, Event
 from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, RECORD_MEDIA_TYPE, REVISION, ChangeRecord, Duplicate
@@ -22,16 +23,13 @@ _EVENT_HEADERS = {CONTENT_TYPE: EVENT_MEDIA_TYPE}
 
 def encode_event(event: Event, limit: int = MAX_BODY) -> Message:
     try:
-        body = event.__pydantic_serializer__.to_json(event, exclude_none=True)
+        return Message(dump(event, limit), _EVENT_HEADERS)
     except ValueError as error:
         raise InvalidRequest(f"The event holds text that is not valid Unicode: {error}") from None
-    if len(body) > limit:
-        raise InvalidRequest(f"The request is larger than the limit, `request_bytes`, of {limit:,} bytes. Split it.")
-    return Message(body, _EVENT_HEADERS)
 
 
 def encode_record(record: ChangeRecord, revision: int = REVISION) -> Message:
-    body = record.__pydantic_serializer__.to_json(record, exclude_none=True)
+    body = dump(record, MAX_BODY)
     return Message(body, {CONTENT_TYPE: RECORD_MEDIA_TYPE, VERSION: str(record.version), RULES: str(revision)})
 
 
@@ -41,9 +39,10 @@ def encode_duplicate(duplicate: Duplicate, newest: int) -> Message:
 
 
 def decode_change(entry: Entry) -> ChangeRecord | Duplicate:
-    model = Duplicate if entry.headers.get(CONTENT_TYPE) == DUPLICATE_MEDIA_TYPE else ChangeRecord
     try:
-        return model.model_validate_json(entry.body)
+        if entry.headers.get(CONTENT_TYPE) == DUPLICATE_MEDIA_TYPE:
+            return load(Duplicate, entry.body)
+        return load(ChangeRecord, entry.body)
     except ValidationError as error:
         refuse_newer_format(entry, "changes")
         raise Fault(
@@ -65,7 +64,7 @@ def revision_of(entry: Entry) -> int:
 def refuse_newer_format(entry: Entry, stream: str) -> None:
     """Raise UnknownFormat if the entry says that a newer release wrote it."""
     try:
-        found = json.loads(entry.body)
+        found = json.loads(outline(entry.body))
     except (ValueError, RecursionError):
         return
     number = found.get("format") if isinstance(found, Mapping) else None

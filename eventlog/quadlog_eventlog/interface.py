@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from enum import StrEnum
 from typing import NamedTuple, Self
 
-MAX_BODY = 2 << 30
+from quadlog_eventlog.large import Body
+
+MAX_BODY = 1 << 40
 """The largest body, in bytes before compression. Writing a larger one raises InvalidRequest."""
 
 
@@ -15,7 +17,7 @@ class Stream(StrEnum):
 
 
 class Message(NamedTuple):
-    body: bytes
+    body: Body
     headers: Mapping[str, str]
 
 
@@ -24,7 +26,8 @@ class Entry(NamedTuple):
 
     position: int
     """Positions start at 0 or above and rise, with gaps."""
-    body: bytes
+    body: Body
+    """A LargeBody if it has more than 16 MiB."""
     headers: Mapping[str, str]
     unreadable: str | None = None
     """Set, with an empty body, when a producer framed an update wrongly or made it too large. Says how.
@@ -42,6 +45,7 @@ class Reader(ABC):
 
         An empty list does not prove that the reader is at the end: compare `position` with `Log.end`.
         Cancelling a read loses no entry. Raises Fault if entries are missing or damaged.
+        Damage within a LargeBody may show only when that is read.
         """
 
     @property

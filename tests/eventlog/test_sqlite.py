@@ -6,7 +6,7 @@ from contextlib import closing
 
 import pytest
 
-from quadlog_eventlog import MAX_BODY, Stream, open_log
+from quadlog_eventlog import MAX_BODY, LargeBody, Stream, open_log
 from quadlog_schemas.errors import Fault, InvalidRequest, UnknownFormat
 from tests.eventlog.helpers import bodies, line_of, messages, noise
 
@@ -14,6 +14,13 @@ from tests.eventlog.helpers import bodies, line_of, messages, noise
 def alter(folder, script):
     with closing(sqlite3.connect(folder / "log.sqlite")) as db:
         db.executescript(script)
+
+
+class Endless(LargeBody):
+    size = MAX_BODY + 1
+
+    def pieces(self):
+        return iter(lambda: bytes(1 << 20), None)
 
 
 async def fill(folder, *sent):
@@ -114,7 +121,7 @@ async def test_large_entries_come_in_short_lists_and_are_stored_compressed(folde
 async def test_a_body_past_the_limit_is_refused(folder):
     async with await open_log(folder, create=True) as log:
         with pytest.raises(InvalidRequest, match="limit"):
-            await log.append(messages(b"small", bytes(MAX_BODY + 1)))
+            await log.append(messages(b"small", Endless()))
         assert await log.end(Stream.UPDATES) == 0
 
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 from zlib import crc32
 
-from quadlog_eventlog.bodies import compress, expand, slices
+from quadlog_eventlog.bodies import expand
 from quadlog_eventlog.interface import Message
+from quadlog_eventlog.large import compress, slices
 from quadlog_schemas.errors import InvalidRequest
 
 CHUNK_BYTES = 900_000
@@ -70,7 +71,8 @@ def encode_headers(headers: Mapping[str, str]) -> list[tuple[str, bytes]]:
 
 
 def plain(message: Message) -> Record:
-    return Record(message.body, [*encode_headers(message.headers), (CHECKSUM, b"%08x" % crc32(message.body))])
+    body = bytes(message.body)
+    return Record(body, [*encode_headers(message.headers), (CHECKSUM, b"%08x" % crc32(body))])
 
 
 def chunks(message: Message, start: int) -> Iterator[Record]:

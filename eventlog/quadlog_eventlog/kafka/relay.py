@@ -66,7 +66,7 @@ class KafkaRelay:
         Raises Fenced, OutcomeUnknown, or Fault for a message that is larger than the topic allows.
         """
         framing.check_headers(messages)
-        records = [Record(body, framing.encode_headers(headers)) for body, headers in messages]
+        records = [Record(bytes(body), framing.encode_headers(headers)) for body, headers in messages]
         offsets: list[int] = []
         async with self._turn:
             if self._spent:

@@ -2,12 +2,16 @@
 
 import sqlite3
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from quadlog_eventlog.interface import Entry, Message, Stream
-from quadlog_eventlog.sqlite.rows import PIECE, Row, to_entry, to_row
+from pydantic_core import from_json
+
+from quadlog_eventlog.interface import MAX_BODY, Entry, Message, Stream
+from quadlog_eventlog.sqlite.rows import PIECE, Row, StoredBody, to_entry, to_row
 from quadlog_schemas.errors import Error, Fault, Fenced, InvalidRequest, OutcomeUnknown, Unavailable, UnknownFormat
 
 T = TypeVar("T")
@@ -17,7 +21,7 @@ FORMAT = 1
 READ_BYTES = 8 << 20
 """A read stops once its entries add up to this."""
 BUSY_SECONDS = 60.0
-"""How long to wait for another process's write. One of 2 GiB must fit."""
+"""How long to wait for another process's write, once that has stopped growing."""
 
 _COLUMNS = "position INTEGER PRIMARY KEY, headers BLOB, size INTEGER, checksum INTEGER, body BLOB"
 _SCHEMA = (
@@ -61,7 +65,7 @@ class LogFile:
 
     def call(self, action: Callable[..., T], *arguments: object) -> T:
         """Run one of the methods below, again while the file is busy, and turn SQLite's errors into ours."""
-        deadline = None
+        deadline, written = 0.0, -1
         while True:
             try:
                 return action(*arguments)
@@ -70,7 +74,8 @@ class LogFile:
                     raise Unavailable(f"The log {self.path} is closed.") from None
                 if _code(error) & 0xFF not in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_PROTOCOL):
                     raise self._explain(error) from error
-            deadline = deadline or time.monotonic() + BUSY_SECONDS
+            if written < (size := self._wal_size()):
+                deadline, written = time.monotonic() + BUSY_SECONDS, size
             if time.monotonic() > deadline:
                 raise Unavailable(f"Another process has kept the log {self.path} locked for {BUSY_SECONDS:.0f} s.")
             time.sleep(0.001)
@@ -88,8 +93,8 @@ class LogFile:
             for row in cursor.execute(_READ[stream], (position, limit)):
                 if row[0] != position:
                     raise ValueError(f"it is missing, and the next is at {row[0]}")
-                entry = to_entry(position, row[1:], self._pieces(stream, position) if row[2] > PIECE else ())
-                entries.append(entry)
+                is_large = PIECE < row[2] <= MAX_BODY
+                entries.append(self._large(stream, position, row[1:]) if is_large else to_entry(position, row[1:]))
                 position += 1
                 total += row[2]
                 if total >= READ_BYTES:
@@ -98,10 +103,7 @@ class LogFile:
             if isinstance(error, sqlite3.Error) and _code(error) & 0xFF != sqlite3.SQLITE_CORRUPT:
                 raise
             if not entries:
-                raise Fault(
-                    f"The entry at position {position} of the {stream} log in {self.path} is damaged: {error}. "
-                    + _RESTORE
-                ) from None
+                raise self._damaged(stream, position, error) from None
         finally:
             cursor.close()
         return entries
@@ -150,7 +152,7 @@ class LogFile:
         # A copy made with VACUUM INTO or from a dump is not in WAL mode.
         self._db.execute("PRAGMA journal_mode = WAL").fetchall()
 
-    def _write(self, rows: list[tuple[Row, Sequence[bytes]]], sync: bool, epoch: int | None) -> list[int]:
+    def _write(self, rows: list[tuple[Row, Iterable[bytes]]], sync: bool, epoch: int | None) -> list[int]:
         if sync != self._sync:
             self._set_sync(sync)
         if len(rows) == 1 and not rows[0][1]:
@@ -164,6 +166,8 @@ class LogFile:
             for row, rest in rows:
                 positions.append(position := self._insert(row, epoch))
                 for number, piece in enumerate(rest, 1):
+                    if self.closing:
+                        raise Unavailable(f"The log {self.path} is closed.")
                     self._db.execute("INSERT INTO pieces VALUES (?, ?, ?, ?)", (stream.value, position, number, piece))
         return positions
 
@@ -178,9 +182,34 @@ class LogFile:
         self._db.execute("PRAGMA synchronous = FULL" if sync else "PRAGMA synchronous = NORMAL")
         self._sync = sync
 
-    def _pieces(self, stream: Stream, position: int) -> list[bytes]:
-        query = "SELECT body FROM pieces WHERE stream = ? AND position = ? ORDER BY number"
-        return [body for (body,) in self._db.execute(query, (stream.value, position))]
+    def _large(self, stream: Stream, position: int, row: Row) -> Entry:
+        query = "SELECT count(*), coalesce(max(number), 0) FROM pieces WHERE stream = ? AND position = ?"
+        ((count, last),) = self._db.execute(query, (stream.value, position)).fetchall()
+        if count != last or (count + 1) * PIECE < row[1]:
+            raise ValueError("some of its pieces are missing")
+        body = StoredBody(row, partial(self._piece, stream, position), partial(self._damaged, stream, position))
+        return Entry(position, body, from_json(row[0]))
+
+    def _piece(self, stream: Stream, position: int, number: int) -> bytes | None:
+        """Any thread may call this, even after `close`. Its connection is brief, so it holds back no checkpoint."""
+        query = "SELECT body FROM pieces WHERE stream = ? AND position = ? AND number = ?"
+        try:
+            with closing(sqlite3.connect(f"{self.path.as_uri()}?mode=rw", uri=True, timeout=BUSY_SECONDS)) as db:
+                found = db.execute(query, (stream.value, position, number)).fetchall()
+        except sqlite3.Error as error:
+            raise self._explain(error) from error
+        return found[0][0] if found else None
+
+    def _wal_size(self) -> int:
+        try:
+            return Path(f"{self.path}-wal").stat().st_size
+        except OSError:
+            return 0
+
+    def _damaged(self, stream: Stream, position: int, why: object) -> Fault:
+        return Fault(
+            f"The entry at position {position} of the {stream} log in {self.path} is damaged: {why}. {_RESTORE}"
+        )
 
     def _number(self, query: str) -> int:
         return int(self._db.execute(query).fetchall()[0][0])

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from quadlog_eventlog import Entry
+from quadlog_eventlog import Body, Entry
 from quadlog_eventlog.codec import CONTENT_TYPE, describe, refuse_newer_format
+from quadlog_eventlog.large import slices
+from quadlog_eventlog.long_json import load, outline
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Load
 from quadlog_schemas.settings import Limits, Options
@@ -17,6 +19,7 @@ from quadlog_syntax.documents import read_document
 _OPTION_HEADERS = tuple(Options.model_fields)
 _EVENT_HEADERS = ("id", "user", "message", "if_version", "if_exists", "if_absent")
 _LEADING_ID = re.compile(rb'\{"format":\d+,"id":"(?:[^"\\]|\\.){1,4096}"')
+_LEADING_BYTES = 16 << 10
 
 
 class Unreadable(NamedTuple):
@@ -27,7 +30,7 @@ class Unreadable(NamedTuple):
 
 
 def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreadable:
-    """Raises UnknownFormat alone: a newer producer's event is not bad, and must wait for a newer projector."""
+    """Raises Fault for a damaged log, and UnknownFormat for an event that must wait for a newer projector."""
     content_type = entry.headers.get(CONTENT_TYPE)
     named = _header(entry, "id") or default_id
     if entry.unreadable:
@@ -37,11 +40,11 @@ def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreada
     is_event = _is_event(content_type)
     if len(entry.body) > limits.request_bytes:
         reason = f"The event is larger than the limit, `request_bytes`, of {limits.request_bytes:,} bytes."
-        return Unreadable(_id_within(entry.body, named) if is_event else named, reason)
+        return Unreadable(id_of(entry, default_id), reason)
     try:
         if not is_event:
             return _bare_event(entry, content_type, default_id, limits)
-        event = Event.model_validate_json(entry.body)
+        event = load(Event, entry.body)
         return event if "id" in event.model_fields_set else event.model_copy(update={"id": default_id})
     except ValidationError as error:
         if is_event:
@@ -57,7 +60,7 @@ def id_of(entry: Entry, default_id: str) -> str:
     named = _header(entry, "id") or default_id
     if not _is_event(entry.headers.get(CONTENT_TYPE, "")):
         return named
-    leading = _LEADING_ID.match(entry.body)
+    leading = _LEADING_ID.match(next(slices(entry.body, _LEADING_BYTES), b""))
     try:
         return _id_within(leading[0] + b"}" if leading else entry.body, named)
     except MemoryError:
@@ -74,7 +77,11 @@ def _header(entry: Entry, name: str) -> str | None:
 
 def _bare_event(entry: Entry, content_type: str, default_id: str, limits: Limits) -> Event:
     body = read_document(
-        entry.body, name="the record", format=content_type, base=_header(entry, "base"), limit=limits.request_bytes
+        bytes(entry.body),
+        name="the record",
+        format=content_type,
+        base=_header(entry, "base"),
+        limit=limits.request_bytes,
     )
     if isinstance(body, Load):
         body = body.model_copy(
@@ -86,10 +93,10 @@ def _bare_event(entry: Entry, content_type: str, default_id: str, limits: Limits
     return Event.model_validate({"id": default_id, **fields, "time": time, "options": options, "body": body})
 
 
-def _id_within(body: bytes, default: str) -> str:
+def _id_within(body: Body, default: str) -> str:
     """So that the producer of an event that is JSON, but wrong, still finds its receipt."""
     try:
-        found = json.loads(body)["id"]
+        found = json.loads(outline(body))["id"]
         return found if isinstance(found, str) and 0 < len(found.encode()) <= 512 else default
     except (ValueError, KeyError, TypeError, RecursionError):
         return default
