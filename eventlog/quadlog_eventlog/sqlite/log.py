@@ -4,11 +4,13 @@ import asyncio
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Self, TypeVar
 
 from quadlog_eventlog.bodies import check_sizes
 from quadlog_eventlog.interface import Entry, Log, Message, Reader, Stream, Writer
+from quadlog_eventlog.sqlite.bell import Bell
 from quadlog_eventlog.sqlite.file import LogFile
 from quadlog_eventlog.sqlite.lead import Lead, try_to_lead
 from quadlog_eventlog.threads import Threads
@@ -28,6 +30,7 @@ class SqliteLog(Log):
         self._leads: set[Lead] = set()
         self._writes = dict.fromkeys(Stream, 0)
         self._waiters: dict[Stream, set[asyncio.Future[None]]] = {stream: set() for stream in Stream}
+        self._bells = {stream: Bell(file.path, stream, partial(self._wake, stream)) for stream in Stream}
 
     @classmethod
     async def open(cls, path: Path, url: str, *, create: bool, inline: bool) -> Self:
@@ -71,6 +74,7 @@ class SqliteLog(Log):
         self._file.closing = True
         for stream in Stream:
             self._wake(stream)
+            self._bells[stream].close()
         try:
             if self._thread is None:
                 self._file.close()
@@ -98,11 +102,15 @@ class SqliteLog(Log):
             return await self._run(self._file.write, messages, sync, epoch)
         finally:
             self._wake(stream)
+            if stream is Stream.CHANGES or not self._leads:  # Only the leader waits for updates.
+                self._bells[stream].ring()
 
-    def _wake(self, stream: Stream) -> None:
+    def _wake(self, stream: Stream) -> bool:
+        """Whether anyone was waiting."""
         self._writes[stream] += 1
         for waiter in self._waiters[stream]:
             _resolve(waiter)
+        return bool(self._waiters[stream])
 
     async def _wait(self, stream: Stream, seconds: float) -> None:
         loop = asyncio.get_running_loop()
@@ -121,11 +129,13 @@ class _Reader(Reader):
         self._log = log
         self._stream = stream
         self._position = max(position, 0)
-        self._active = time.monotonic()
+        self._unannounced = float("-inf")
+        """When it last found entries for which no bell had rung."""
 
     async def read(self, timeout: float = 0, limit: int = 1000) -> list[Entry]:
         log, stream = self._log, self._stream
         deadline = time.monotonic() + timeout
+        waited_at = None
         while True:
             position, writes = self._position, log._writes[stream]
             entries = await log._call(log._file.read, stream, position, limit)
@@ -134,13 +144,15 @@ class _Reader(Reader):
             now = time.monotonic()
             if entries:
                 self._position += len(entries)
-                self._active = now
+                if waited_at == log._writes[stream]:
+                    self._unannounced = now
                 return entries
             if now >= deadline:
                 return entries
-            if writes == log._writes[stream]:
-                # Other processes cannot wake us. The longer it has been quiet, the less often we look.
-                pause = min(max((now - self._active) / 10, _QUICKEST_POLL), _SLOWEST_POLL)
+            if writes == log._writes[stream] and not log._bells[stream].listen():
+                # A writer in another container, or of another user, cannot ring. After one such, we look more often.
+                pause = min(max((now - self._unannounced) / 10, _QUICKEST_POLL), _SLOWEST_POLL)
+                waited_at = writes
                 await log._wait(stream, min(pause, deadline - now))
 
     @property
