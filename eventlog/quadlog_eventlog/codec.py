@@ -1,5 +1,6 @@
 """Events and change records as messages."""
 
+import asyncio
 import json
 import re
 from collections.abc import Mapping
@@ -49,6 +50,13 @@ def decode_change(entry: Entry) -> ChangeRecord | Duplicate:
             f"The entry at position {entry.position} of the changes log is not a change record "
             f"({entry.unreadable or describe(error)}). Only a projector may write there; restore the log from a backup."
         ) from None
+
+
+async def decoded(entry: Entry) -> ChangeRecord | Duplicate:
+    """As `decode_change`, and a large entry does not stall the loop."""
+    if isinstance(entry.body, bytes):
+        return decode_change(entry)
+    return await asyncio.to_thread(decode_change, entry)
 
 
 def revision_of(entry: Entry) -> int:

@@ -1,11 +1,13 @@
 """Copying a database's pair of logs. Positions differ from log to log, so each record is given its event's new one."""
 
+import asyncio
 from collections import deque
 from collections.abc import AsyncGenerator, Callable
 from contextlib import AsyncExitStack, aclosing, suppress
+from operator import ne
 from typing import NamedTuple, Self
 
-from quadlog_eventlog.codec import VERSION, decode_change, encode_duplicate, encode_record, revision_of
+from quadlog_eventlog.codec import VERSION, decoded, encode_duplicate, encode_record, revision_of
 from quadlog_eventlog.interface import Entry, Log, Message, Stream, Writer
 from quadlog_eventlog.scanning import scan
 from quadlog_eventlog.versions import newest_version, position_of_version
@@ -13,6 +15,8 @@ from quadlog_schemas.errors import Fault, InvalidRequest
 from quadlog_schemas.records import REVISION, ChangeRecord, Duplicate
 
 _BATCH_BYTES = 16 << 20
+
+_Item = tuple[ChangeRecord | Duplicate | None, int, Message | None, int]
 
 
 class Cursor:
@@ -53,7 +57,7 @@ async def decided(log: Log, changes_position: int = 0, updates_position: int = 0
         Cursor(log, Stream.UPDATES, updates_position) as updates,
     ):
         while (entry := await changes.next()) and entry.position < end:
-            change = decode_change(entry)
+            change = await decoded(entry)
             event = await updates.next() if change.position >= 0 else None
             if change.position >= 0 and (event is None or event.position != change.position):
                 raise Fault(
@@ -76,7 +80,7 @@ class Transcriber:
         self._log = log
         self._writer = writer
         self._present = present
-        self._batch: list[tuple[ChangeRecord | Duplicate | None, int, Message | None, int]] = []
+        self._batch: list[_Item] = []
         self._bytes = 0
 
     async def add(
@@ -94,19 +98,24 @@ class Transcriber:
         events = deque(event for _, _, event, _ in batch if event)
         positions: deque[int] = deque()
         while events and self._present and (entry := await self._present.next()):
-            if entry.body != events.popleft().body:
+            if await asyncio.to_thread(ne, entry.body, events.popleft().body):
                 raise _diverged(self._log)
             positions.append(entry.position)
         positions.extend(await self._log.append(list(events)) if events else ())
-        messages = []
-        for change, newest, event, revision in batch:
-            position = positions.popleft() if event else -1
-            if isinstance(change, ChangeRecord):
-                messages.append(encode_record(change.model_copy(update={"position": position}), revision))
-            elif change:
-                messages.append(encode_duplicate(change.model_copy(update={"position": position}), newest))
-        if messages:
+        # A loop that stalls over a large record would lose its lead of a Kafka log.
+        if messages := await asyncio.to_thread(_encoded, batch, positions):
             await self._writer.publish(messages)
+
+
+def _encoded(batch: list[_Item], positions: deque[int]) -> list[Message]:
+    messages = []
+    for change, newest, event, revision in batch:
+        position = positions.popleft() if event else -1
+        if isinstance(change, ChangeRecord):
+            messages.append(encode_record(change.model_copy(update={"position": position}), revision))
+        elif change:
+            messages.append(encode_duplicate(change.model_copy(update={"position": position}), newest))
+    return messages
 
 
 async def copy(source: Log, target: Log, writer: Writer, progress: Callable[[int], object]) -> int:
@@ -142,8 +151,8 @@ async def _shared_prefix(source: Log, target: Log) -> tuple[int, int, int]:
         while copied := await copies.next():
             if (original := await originals.next()) is None:
                 raise _diverged(target)
-            theirs, ours = decode_change(original), decode_change(copied)
-            if theirs != ours.model_copy(update={"position": theirs.position}):
+            theirs, ours = await decoded(original), await decoded(copied)
+            if await asyncio.to_thread(ne, theirs, ours.model_copy(update={"position": theirs.position})):
                 raise _diverged(target)
             found = original.position + 1, theirs.position + 1, ours.position + 1
     return found

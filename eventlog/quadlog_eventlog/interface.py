@@ -39,6 +39,9 @@ class Entry(NamedTuple):
 class Reader(ABC):
     """Reads one stream in order. It sees only what is committed, and it skips nothing."""
 
+    effort = 0
+    """It rises while a large entry is on its way, and so tells a slow read from a log that does not answer."""
+
     @abstractmethod
     async def read(self, timeout: float = 0, limit: int = 1000) -> list[Entry]:
         """The next entries, waiting up to `timeout` seconds for the first. Large entries come in shorter lists.

@@ -16,11 +16,13 @@ async def scan(
     end = 0 if follow else await log.end(stream)
     reader = await log.reader(stream, position)
     try:
-        deadline = time.monotonic() + _PATIENCE
+        deadline, effort = time.monotonic() + _PATIENCE, reader.effort
         while follow or reader.position < end:
             if entries := await reader.read(1 if follow else 0.1, limit):
                 yield entries
                 deadline = time.monotonic() + _PATIENCE
+            elif effort != reader.effort:
+                deadline, effort = time.monotonic() + _PATIENCE, reader.effort
             elif not follow and time.monotonic() > deadline:
                 raise Unavailable(f"The log {log.url} has not answered for {_PATIENCE} s.")
     finally:

@@ -122,7 +122,11 @@ async def test_misframed_records_are_unreadable_and_block_nothing(kafka_url):
         (packed(b"x"), last_chunk("b 2/2", 1), "chunk 1 of its 2 is missing"),
         (packed(b"x"), last_chunk("b 2/2", 1) | {"quadlog-start": "999"}, "missing"),
         (bomb, last_chunk("a 1/1", 1000), "not zstd data of the 1,000 bytes"),
-        (bomb, last_chunk("a 1/1", 4 << 30), "limit"),
+        (bomb, last_chunk("a 1/1", 20 << 20), "not zstd data of the 20,971,520 bytes"),
+        (packed(bytes(20 << 20))[:-9], last_chunk("a 1/1", 20 << 20), "not zstd"),
+        (packed(bytes(20 << 20)) + b"junk junk", last_chunk("a 1/1", 20 << 20), "not zstd"),
+        (packed(bytes(20 << 20)), last_chunk("a 1/1", 20 << 20) | {"quadlog-crc32": "0"}, "does not match"),
+        (bomb, last_chunk("a 1/1", 2 << 40), "limit"),
     ]
     async with await open_log(kafka_url, create=True) as log:
         Foreign(kafka_url).send(*(case[:2] for case in cases), (b"fine", {}))

@@ -113,14 +113,23 @@ def number_in(framing: Mapping[str, str], name: str) -> int:
 
 
 def verified(body: bytes, framing: Mapping[str, str]) -> bytes:
-    # Kafka's own checksum has shown the batch to be as it was accepted, so a mismatch here is the producer's doing.
-    if CHECKSUM in framing and framing[CHECKSUM].lower() != f"{crc32(body):08x}":
-        raise Misframed(f"its {CHECKSUM} header does not match its body")
+    if CHECKSUM in framing:
+        check_sum(crc32(body), framing)
     return body
 
 
-def joined(compressed: bytes | bytearray, size: int, framing: Mapping[str, str]) -> bytes:
+def check_sum(checksum: int, framing: Mapping[str, str]) -> None:
+    # Kafka's own checksum has shown the batch to be as it was accepted, so a mismatch here is the producer's doing.
+    if CHECKSUM in framing and framing[CHECKSUM].lower() != f"{checksum:08x}":
+        raise Misframed(f"its {CHECKSUM} header does not match its body")
+
+
+def joined(values: Iterable[bytes], size: int, framing: Mapping[str, str]) -> bytes:
     try:
-        return verified(expand([compressed], size), framing)
+        return verified(expand([b"".join(values)], size), framing)
     except ValueError:
-        raise Misframed(f"its chunks are not zstd data of the {size:,} bytes that {SIZE} states") from None
+        raise not_zstd(size) from None
+
+
+def not_zstd(size: int) -> Misframed:
+    return Misframed(f"its chunks are not zstd data of the {size:,} bytes that {SIZE} states")

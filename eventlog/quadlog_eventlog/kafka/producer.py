@@ -1,6 +1,7 @@
 """Writes records to a topic, each once and in order, with Kafka's idempotence and transactions."""
 
 import asyncio
+import time
 from collections.abc import Callable, Coroutine, Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -17,6 +18,7 @@ from quadlog_schemas.errors import Error, Fenced, OutcomeUnknown, Unavailable
 
 BATCH_BYTES = 1_000_000
 
+_AHEAD_SECONDS = 60
 _OPTIONS = {
     "enable_idempotence": True,
     # Long enough to send 2 GiB, and within the 15 minutes that brokers allow by default.
@@ -70,7 +72,7 @@ class Producer:
             await self.commit()
         (await self.start()).leave_transactions()
 
-    async def write(self, messages: Sequence[Message], done: Callable[[int], object]) -> None:
+    async def write(self, messages: Sequence[Message | Record], done: Callable[[int], object]) -> None:
         """Frame and send the messages, and call `done` with each one's position as it is confirmed.
 
         Unavailable means that none of the remaining messages was written.
@@ -78,8 +80,8 @@ class Producer:
         await self._topic.verify_if_due()
         pending: list[Record] = []
         for message in messages:
-            if framing.is_plain(message):
-                pending.append(framing.plain(message))
+            if isinstance(message, Record) or framing.is_plain(message):
+                pending.append(message if isinstance(message, Record) else framing.plain(message))
                 continue
             await self.write_records(pending, done)
             pending = []
@@ -89,6 +91,24 @@ class Producer:
                 last = await self._send(group) + len(group) - 1
             done(last)
         await self.write_records(pending, done)
+
+    async def write_ahead(self, message: Message) -> Record:
+        """Commit all chunks but the last, in short transactions, and give that one. Without it, none counts."""
+        groups = _grouped(framing.chunks(message, await self._topic.end()))
+        group = await asyncio.to_thread(_next_group, groups)
+        await self.begin()
+        begun = time.monotonic()
+        while following := await asyncio.to_thread(_next_group, groups):
+            await self._send(group)
+            group = following
+            if time.monotonic() - begun > _AHEAD_SECONDS:
+                await self.commit()
+                await self.begin()
+                begun = time.monotonic()
+        if group[:-1]:
+            await self._send(group[:-1])
+        await self.commit()
+        return group[-1]
 
     async def write_records(self, records: Sequence[Record], done: Callable[[int], object]) -> None:
         for group in _grouped(iter(records)):

@@ -7,12 +7,16 @@ producer that died half way, and what a position yields does not depend on where
 import asyncio
 import time
 from collections import deque
-from contextlib import suppress
+from collections.abc import AsyncIterator
+from functools import partial
 
+from quadlog_eventlog import large
 from quadlog_eventlog.interface import Entry, Reader
 from quadlog_eventlog.kafka import framing
+from quadlog_eventlog.kafka.chunked import ChunkedBody
 from quadlog_eventlog.kafka.framing import Chunk, Misframed, Record
 from quadlog_eventlog.kafka.topic import FETCH_BYTES, RESTORE, Topic
+from quadlog_eventlog.large import Body, Shelf
 from quadlog_schemas.errors import Fault, Unavailable
 
 _FIRST_FETCH_BYTES = 32 << 10
@@ -87,6 +91,7 @@ class KafkaReader(Reader):
             records, following, end = await self._topic.fetch(self._next, wait, self._fetch_bytes)
             arrived = self._next < end <= following
             self._records.extend(records)
+            self.effort += len(records)
             self._next = following
             self._fetch_bytes = min(self._fetch_bytes * 4, FETCH_BYTES)
         while self._records:
@@ -108,10 +113,7 @@ class KafkaReader(Reader):
                 elif self._entries:
                     break
                 else:
-                    raise Fault(
-                        f"The record at position {record.offset} of the topic {self._topic.name} is damaged: "
-                        f"{reason}. Only a projector may write there. {RESTORE}"
-                    ) from None
+                    raise self._damaged(record.offset, reason) from None
             self._records.popleft()
         return arrived
 
@@ -121,29 +123,41 @@ class KafkaReader(Reader):
         self._check_size(len(record.value))
         return framing.verified(record.value, frame)
 
-    async def _gather(self, last: Record, chunk: Chunk, frame: dict[str, str]) -> bytes:
+    async def _gather(self, last: Record, chunk: Chunk, frame: dict[str, str]) -> Body:
         size = framing.number_in(frame, framing.SIZE)
         self._check_size(size)
-        compressed, wanted = bytearray(), 1
+        if size <= large.LARGE:
+            values = [value async for value in self._values(last, chunk, frame, size)]
+            return await asyncio.to_thread(framing.joined, values, size, frame)
+        shelf = Shelf()
+        async for value in self._values(last, chunk, frame, size):
+            shelf.add(value)
+        body = ChunkedBody(shelf, size, frame, partial(self._damaged, last.offset))
+        if not self._trusted:
+            pieces = body.expanded()
+            while await asyncio.to_thread(next, pieces, b""):
+                self.effort += 1
+        return body
+
+    async def _values(self, last: Record, chunk: Chunk, frame: dict[str, str], size: int) -> AsyncIterator[bytes]:
+        room, wanted = size + size // 64 + 1024, 1
         if chunk.total > 1:
-            start = framing.number_in(frame, framing.START)
-            async for record in self._topic.scan(start, last.offset):
-                with suppress(Misframed):
-                    if wanted < chunk.total and _chunk_of(record) == chunk._replace(number=wanted):
-                        compressed += record.value or b""
-                        wanted += 1
-                if len(compressed) > size + size // 64 + 1024:
-                    raise Misframed(f"its chunks are larger than the {size:,} bytes that {framing.SIZE} states")
+            async for record in self._topic.scan(framing.number_in(frame, framing.START), last.offset):
+                self.effort += 1
+                if wanted < chunk.total and _chunk_of(record) == chunk._replace(number=wanted):
+                    if (room := room - len(record.value or b"")) < 0:
+                        raise Misframed(f"its chunks are larger than the {size:,} bytes that {framing.SIZE} states")
+                    yield record.value or b""
+                    wanted += 1
         if wanted != chunk.total:
             raise Misframed(f"chunk {wanted} of its {chunk.total} is missing or out of order")
-        compressed += last.value or b""
-        try:
-            return await asyncio.to_thread(framing.joined, compressed, size, frame)
-        except MemoryError:
-            raise Fault(
-                f"There is not enough memory for the {size:,} bytes at position {last.offset} of {self._topic.name}. "
-                "Give the process more, or if it is an update, have it rejected with QUADLOG_KAFKA_MAX_UPDATE_BYTES."
-            ) from None
+        yield last.value or b""
+
+    def _damaged(self, offset: int, reason: Misframed) -> Fault:
+        return Fault(
+            f"The record at position {offset} of the topic {self._topic.name} is damaged: "
+            f"{reason}. Only a projector may write there. {RESTORE}"
+        )
 
     def _check_size(self, size: int) -> None:
         if size > self._max_bytes:
@@ -151,4 +165,7 @@ class KafkaReader(Reader):
 
 
 def _chunk_of(record: Record) -> Chunk | None:
-    return framing.chunk_of(framing.decode_headers(record)[1])
+    try:
+        return framing.chunk_of(framing.decode_headers(record)[1])
+    except Misframed:
+        return None

@@ -17,6 +17,9 @@ from quadlog_eventlog.kafka.producer import Producer
 from quadlog_eventlog.kafka.topic import Topic
 from quadlog_schemas.errors import Fenced, OutcomeUnknown, Unavailable
 
+_AT_ONCE = 2 << 30
+"""A larger body could outlast a transaction's timeout, so only its last chunk is in the publish's own."""
+
 
 class KafkaWriter(Writer):
     def __init__(self, topic: Topic, name: str) -> None:
@@ -74,8 +77,9 @@ class KafkaWriter(Writer):
             await self._election.close()
 
     async def _transact(self, messages: Sequence[Message], positions: list[int]) -> None:
+        rest = [await self._producer.write_ahead(each) if len(each.body) > _AT_ONCE else each for each in messages]
         await self._producer.begin()
-        await self._producer.write(messages, positions.append)
+        await self._producer.write(rest, positions.append)
         await self._producer.commit()
         if positions and not await self._shows(positions[-1]):
             raise OutcomeUnknown(f"Kafka committed a transaction, but {self._topic.name} does not show its records.")
