@@ -15,6 +15,7 @@ from quadlog_projector.semantics.modify import decide
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state.documents import BlankNodes, read_load
 from quadlog_projector.state.failures import unreplaced
+from quadlog_projector.state.matching import match
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
@@ -111,6 +112,18 @@ class Run:
         if where is None:
             return _NO_WHERE
         self.random |= where.random
+        answer = None if pattern else match(operation, variables, self._draft.ledger, self._draft.mode, limits)
+        answer = answer or self._ask(operation, where, variables, pattern)
+        if not pattern and len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
+            raise Rejection(f"The templates give more than {limits.changes:,} quads, which is the limit `changes`.")
+        if not pattern:
+            check_size(triple_terms_size(operation, variables, answer.rows), limits)
+        if "STRDT" in where.text.upper():
+            answer = answer._replace(rows=well_formed(answer.rows))
+        return answer if variables else answer._replace(rows=[()] * len(answer.rows))
+
+    def _ask(self, operation: Modify, where: Clause, variables: list[Term], pattern: str | None) -> Answer:
+        limits = self._draft.limits
         merges = len(operation.default_graphs or ()) > 1 and self._counts_solutions(operation, where)
         question = Question(
             f"SELECT {' '.join(variables) or '?_quadlog_none'} WHERE {pattern or where.text}",
@@ -134,13 +147,7 @@ class Run:
             self.random = True  # A faster or larger machine might have finished.
             raise
         self._seconds -= answer.seconds
-        if not pattern and len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
-            raise Rejection(f"The templates give more than {limits.changes:,} quads, which is the limit `changes`.")
-        if not pattern:
-            check_size(triple_terms_size(operation, variables, answer.rows), limits)
-        if "STRDT" in where.text.upper():
-            answer = answer._replace(rows=well_formed(answer.rows))
-        return answer if variables else answer._replace(rows=[()] * len(answer.rows))
+        return answer
 
     def _counts_solutions(self, operation: Modify, where: Clause) -> bool:
         """Whether a solution that came twice would show, in the quads or in the receipt."""

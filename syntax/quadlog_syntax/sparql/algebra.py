@@ -88,6 +88,8 @@ class Clause:
     source: str
     offsets: list[int]
     """Where each line of `text` came from in `source`."""
+    is_basic: bool = False
+    """Whether its solutions are just those of `group.patterns`."""
 
     def explain(self, error: SyntaxError, parse: Callable[[str], object] | None = None) -> InvalidSyntax:
         """Oxigraph's complaint about `text`, as an error that points into what the user wrote.

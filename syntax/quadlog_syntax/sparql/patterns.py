@@ -21,6 +21,7 @@ class Patterns(Expressions):
     def start_clause(self) -> int:
         self.recording = True
         self.random = self.lists_graphs = False
+        self._is_basic = True
         self.size, self.graph, self.found = 0, None, []
         self.labels, self.iris, self.rewritten = {}, set(), {}
         self.edits, self.formulas, self.binders = Edits(), [], defaultdict(list)
@@ -40,9 +41,10 @@ class Patterns(Expressions):
         called: set[Term] = set()
         for first, last in self.formulas:
             called |= mend_arithmetic(words[first - start : last - start + 1], first, self.edits)
+        text, unedited = "\n".join(self.edits.apply(words, start)), "\n".join(glued(words))
         return Clause(
-            "\n".join(self.edits.apply(words, start)),
-            "\n".join(glued(words)),
+            text,
+            unedited,
             group,
             self.base,
             self.random,
@@ -50,6 +52,7 @@ class Patterns(Expressions):
             frozenset(self.iris | called),
             self.text,
             self.offsets[start : self.at],
+            self._is_basic and text == unedited and not (group.nested or self.lists_graphs),
         )
 
     def group(self) -> Group:
@@ -145,6 +148,7 @@ class Patterns(Expressions):
 
     def _element(self, word: str, scope: Scope, parameters: set[Term]) -> None:
         group = scope.group
+        self._is_basic &= word == "GRAPH"
         if word == "{":
             arms = [self.scope()]
             while self.take("UNION"):

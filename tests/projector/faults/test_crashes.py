@@ -83,7 +83,7 @@ def test_sigkill_at_random_moments_loses_and_doubles_nothing(tmp_path):
 
 
 def test_files_that_a_killed_projectors_sandbox_goes_on_writing_do_not_stop_the_next(folder, monkeypatch):
-    text, remove = "INSERT { <a:s> <a:p> [] } WHERE {}", shutil.rmtree
+    text, remove = "INSERT { <a:s> <a:p> [] } WHERE { FILTER (true) }", shutil.rmtree
     with quadlog.open(folder) as db:
         db.update(text)
         (orphans,) = (folder / "state" / "sandbox").iterdir()

@@ -157,14 +157,14 @@ def signal_evaluations(db, monkeypatch, number, times):
 def test_a_sandbox_that_something_else_kills_does_not_get_a_good_event_rejected(db, monkeypatch, number):
     insert(db, ":a :p 1")
     signal_evaluations(db, monkeypatch, number, 2)
-    assert update(db, "INSERT DATA { :a :p 2 } ; INSERT { :b :p ?o } WHERE { :a :p ?o }").added.stated == 3
+    assert update(db, "INSERT DATA { :a :p 2 } ; INSERT { :b :p ?o } WHERE { ?s :p ?o }").added.stated == 3
 
 
 def test_an_event_that_crashes_the_engine_every_time_is_rejected(db, monkeypatch):
     signal_evaluations(db, monkeypatch, signal.SIGABRT, 3)
     with pytest.raises(quadlog.Rejected, match="crashed the SPARQL engine"):
-        update(db, "INSERT { :a :p 1 } WHERE { }")
-    assert update(db, "INSERT { :a :p 1 } WHERE { }").version == 2
+        update(db, "INSERT { :a :p 1 } WHERE { FILTER (true) }")
+    assert update(db, "INSERT { :a :p 1 } WHERE { FILTER (true) }").version == 2
 
 
 def test_closing_during_an_evaluation_leaves_the_event_to_be_decided_later(folder):
