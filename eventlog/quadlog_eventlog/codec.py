@@ -4,6 +4,7 @@ import asyncio
 import json
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 
 from pydantic import ValidationError
 
@@ -50,6 +51,16 @@ def decode_change(entry: Entry) -> ChangeRecord | Duplicate:
             f"The entry at position {entry.position} of the changes log is not a change record "
             f"({entry.unreadable or describe(error)}). Only a projector may write there; restore the log from a backup."
         ) from None
+
+
+def decode_heading(entry: Entry) -> ChangeRecord | Duplicate:
+    """For a record's version, time, event, status and position. Of a large one, no more than the start is read."""
+    if not isinstance(entry.body, bytes):
+        heading, found, _ = next(entry.body.pieces()).partition(b',"operations":[')
+        if found:
+            with suppress(ValidationError):
+                return ChangeRecord.model_validate_json(heading + b"}")
+    return decode_change(entry)
 
 
 async def decoded(entry: Entry) -> ChangeRecord | Duplicate:

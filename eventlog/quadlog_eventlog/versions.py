@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import aclosing
 from datetime import datetime
 
-from quadlog_eventlog.codec import CONTENT_TYPE, VERSION, decode_change
+from quadlog_eventlog.codec import CONTENT_TYPE, VERSION, decode_heading
 from quadlog_eventlog.interface import Entry, Log, Reader, Stream
 from quadlog_schemas.errors import Fault
 from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, ChangeRecord
@@ -41,7 +41,7 @@ async def version_at(log: Log, time: datetime) -> int | None:
         return entry.headers.get(CONTENT_TYPE) != DUPLICATE_MEDIA_TYPE
 
     def is_later(entry: Entry) -> bool:
-        change = decode_change(entry)
+        change = decode_heading(entry)
         return isinstance(change, ChangeRecord) and change.time > time
 
     # A duplicate carries the time of the version that it repeats, so it says nothing of its own place.

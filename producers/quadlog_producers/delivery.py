@@ -9,7 +9,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from quadlog_eventlog import Log, Message, Stream
-from quadlog_eventlog.codec import decode_change, encode_event
+from quadlog_eventlog.codec import decode_heading, decoded, encode_event
 from quadlog_eventlog.scanning import scan
 from quadlog_schemas.errors import Error, OutcomeUnknown, Unavailable
 from quadlog_schemas.events import Event
@@ -62,6 +62,10 @@ class Delivery:
 
     def __await__(self) -> Generator[Any, None, Receipt]:
         return self._checked().__await__()
+
+
+def _event_id(change: ChangeRecord | Duplicate) -> str:
+    return change.event_id if isinstance(change, ChangeRecord) else change.receipt.event_id
 
 
 class Courier:
@@ -151,7 +155,8 @@ class Courier:
                 async with aclosing(scan(self._log, position=position, follow=True)) as batches:
                     async for entries in batches:
                         for entry in entries if self._answers else ():
-                            self._answer(decode_change(entry))
+                            if isinstance(entry.body, bytes) or _event_id(decode_heading(entry)) in self._answers:
+                                self._answer(await decoded(entry))
                         position = entries[-1].position + 1
             except Unavailable:
                 await asyncio.sleep(0.2)
@@ -160,9 +165,7 @@ class Courier:
                 return
 
     def _answer(self, change: ChangeRecord | Duplicate) -> None:
-        answer = self._answers.pop(
-            change.event_id if isinstance(change, ChangeRecord) else change.receipt.event_id, None
-        )
+        answer = self._answers.pop(_event_id(change), None)
         if answer is not None:
             answer.set_result(change.receipt() if isinstance(change, ChangeRecord) else change.receipt)
 

@@ -5,7 +5,7 @@ import pytest
 from pydantic import ValidationError
 
 from quadlog_eventlog import Entry, LargeBody, large, long_json
-from quadlog_eventlog.codec import decode_change, encode_event, encode_record
+from quadlog_eventlog.codec import decode_change, decode_heading, encode_event, encode_record
 from quadlog_eventlog.large import PackedBody
 from quadlog_schemas import lines
 from quadlog_schemas.errors import InvalidRequest, UnknownFormat
@@ -63,6 +63,14 @@ def test_a_record_with_lines_has_the_same_json():
     assert type(read.text_of("message")) is type(operation.tagged["added"]) is str
     assert read == record(TEXT)
     assert read.receipt() == record(TEXT).receipt()
+
+
+def test_a_heading_is_read_from_the_first_piece_alone():
+    whole = record(spooled()).model_copy(update={"user": 'a,"operations":['})
+    body = encode_record(whole).body
+    first = next(body.pieces())[:-500]
+    body.pieces = lambda: iter([first])
+    assert decode_heading(Entry(0, body, {})) == whole.model_copy(update={"operations": ()})
 
 
 @pytest.mark.parametrize("piece", [1, 2, 3, 7, 64, 5000])

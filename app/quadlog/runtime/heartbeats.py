@@ -16,7 +16,7 @@ from quadlog.runtime.engine import open_or_create
 from quadlog.runtime.folder import Folder, log_of
 from quadlog.runtime.services import HistoryService, RelayService, Service, StateService
 from quadlog_eventlog import Log, Stream, open_log
-from quadlog_eventlog.codec import decode_change
+from quadlog_eventlog.codec import decode_heading
 from quadlog_eventlog.scanning import scan
 from quadlog_eventlog.versions import newest_version, position_of_version
 from quadlog_producers.subscribing import SUBSCRIPTION
@@ -132,7 +132,7 @@ async def status(place: str, log_settings: Mapping[str, str] | None = None) -> L
         decided = 0
         async with aclosing(scan(log, position=await position_of_version(log, version or 0))) as batches:
             async for entries in batches:
-                decided = decode_change(entries[-1]).position + 1
+                decided = decode_heading(entries[-1]).position + 1
         return LogStatus(
             log=log.url,
             version=version,

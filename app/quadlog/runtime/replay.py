@@ -132,7 +132,7 @@ def replay_folder(
 
 async def _events_after(log: Log, version: int) -> int:
     """Positions have gaps, so the events are read to be counted."""
-    record = await first_record(log, await position_of_version(log, version))
+    record = await first_record(log, await position_of_version(log, version), heading=True)
     async with aclosing(scan(log, Stream.UPDATES, position=record.position + 1 if record else 0)) as batches:
         return sum([len(entries) async for entries in batches])
 

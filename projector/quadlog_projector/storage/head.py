@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pydantic import TypeAdapter
 
 from quadlog_eventlog import Log
-from quadlog_eventlog.codec import decode_change
+from quadlog_eventlog.codec import decode_heading, decoded
 from quadlog_eventlog.scanning import scan
 from quadlog_schemas.errors import Fault
 from quadlog_schemas.records import ChangeRecord
@@ -64,10 +64,11 @@ def _adapter() -> TypeAdapter[Head]:
     return TypeAdapter(Head)
 
 
-async def first_record(log: Log, position: int = 0) -> ChangeRecord | None:
+async def first_record(log: Log, position: int = 0, *, heading: bool = False) -> ChangeRecord | None:
+    """With `heading`, a large one may lack its operations and what follows them."""
     async with aclosing(scan(log, position=position, limit=1)) as batches:
         async for entries in batches:
-            if isinstance(change := decode_change(entries[0]), ChangeRecord):
+            if isinstance(change := decode_heading(entries[0]) if heading else await decoded(entries[0]), ChangeRecord):
                 return change
     return None
 
@@ -87,5 +88,5 @@ async def is_prefix_of(head: Head, log: Log, store: str) -> bool:
             f"{store} was made from another log: it belongs to database {head.database}, and {log.url} is "
             f"database {first.database}. Point it at its own log, or delete it to rebuild it from this one."
         )
-    last = await first_record(log, head.record_position)
+    last = await first_record(log, head.record_position, heading=True)
     return last is not None and (last.version, last.time, last.event_id) == head[:3]
