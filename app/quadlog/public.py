@@ -25,6 +25,7 @@ from quadlog_schemas.errors import (
     UnusedParameter,
 )
 from quadlog_schemas.events import Event, Load, Materialise, Name, Patch, Settings, Tag, Update
+from quadlog_schemas.progress import LoadProgress
 from quadlog_schemas.records import Change, ChangeRecord, Conflict, Kind, Operation, Receipt, Rejected, Status
 from quadlog_schemas.reports import (
     Derivation,
@@ -62,6 +63,7 @@ __all__ = [
     "Kind",
     "Limits",
     "Load",
+    "LoadProgress",
     "Loaded",
     "Locked",
     "LogStatus",

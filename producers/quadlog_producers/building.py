@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Mapping
 from datetime import date, datetime
 from typing import Any, TypeAlias, TypedDict
 
-import pyoxigraph as ox
 from pydantic import ValidationError
 
 from quadlog_eventlog.codec import describe
@@ -13,12 +12,15 @@ from quadlog_producers.values import Graph, as_graph, as_iri, as_nquads, as_para
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Body, Event, Load, Patch, Tag, Update
 from quadlog_schemas.graphsets import writable
+from quadlog_schemas.lines import pieces_of
 from quadlog_schemas.moments import read_time
+from quadlog_schemas.progress import Outgoing
 from quadlog_schemas.settings import Limits, Options
-from quadlog_schemas.terms import Term, from_quads
+from quadlog_schemas.terms import Term
 from quadlog_schemas.vocabulary import DEFAULT, PREFIXES, QL
 from quadlog_syntax.documents import read_document
 from quadlog_syntax.documents.inlining import NO_CONTEXTS, Contexts
+from quadlog_syntax.documents.reading import graphs_in, is_empty
 from quadlog_syntax.sparql import check_update, parse_update
 from quadlog_syntax.sparql.algebra import Manage, Request
 
@@ -171,15 +173,20 @@ def placed(
             kind = "an RDF Patch" if isinstance(body, Patch) else "a SPARQL update"
             raise InvalidRequest(f"This is {kind}, which names its own graphs: --graph and --replace do not apply.")
         return body
-    if replace and not allow_empty and not body.quads.strip():
+    if replace and not allow_empty and is_empty(body.text_of("quads")):
         raise InvalidRequest(
             "The document has no triples, so replacing the graph with it would empty the graph. "
             "If that is meant, add --allow-empty."
         )
-    if f" <{QL}" in body.quads:
-        for name in {quad[3] for quad in from_quads(ox.parse(body.quads, ox.RdfFormat.N_QUADS))}:
+    for piece in pieces_of(body.text_of("quads")):
+        for name in graphs_in(piece) if f" <{QL}" in piece else ():
             writable(name)
     return body.model_copy(update={"graph": target, "replace": replace, "scope": "dataset" if replace_all else None})
+
+
+def outgoing(load: Load) -> Load:
+    quads = load.text_of("quads")
+    return load if isinstance(quads, str) else load.with_texts(quads=Outgoing(quads))
 
 
 def patch(add: Quads = (), remove: Quads = (), graph: Graph | None = None) -> Patch:

@@ -12,10 +12,16 @@ from quadlog_eventlog import Log, Message, Stream
 from quadlog_eventlog.codec import decode_heading, decoded, encode_event
 from quadlog_eventlog.scanning import scan
 from quadlog_schemas.errors import Error, OutcomeUnknown, Unavailable
-from quadlog_schemas.events import Event
+from quadlog_schemas.events import Event, Load
 from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt, Rejected, Status
 
 _QUEUED_BYTES = 64 << 20
+_BYTES_A_TIMEOUT = 16 << 20
+
+
+def patience(timeout: float | None, size: int) -> float | None:
+    """A projector elsewhere is silent until it has decided, so an event gets the timeout once more for each 16 MiB."""
+    return timeout and timeout * (1 + size // _BYTES_A_TIMEOUT)
 
 
 def outcome_unknown(event_id: str, cause: str) -> OutcomeUnknown:
@@ -91,7 +97,8 @@ class Courier:
 
     async def send(self, event: Event, limit: int) -> Delivery:
         """Waits while the queue is full."""
-        message = encode_event(event, limit)
+        is_large = isinstance(event.body, Load) and not isinstance(event.body.text_of("quads"), str)
+        message = await asyncio.to_thread(encode_event, event, limit) if is_large else encode_event(event, limit)
         async with self._turn:
             while len(self._queue) >= self._capacity or self._bytes >= _QUEUED_BYTES:
                 self._drained.clear()
@@ -101,7 +108,7 @@ class Courier:
             answer = self._answers.get(event.id)
             if answer is None:
                 answer = self._answers[event.id] = asyncio.get_running_loop().create_future()
-            delivery = Delivery(event.id, answer, self._timeout)
+            delivery = Delivery(event.id, answer, patience(self._timeout, len(message.body)))
             self._queue.append((message, delivery))
             self._bytes += len(message.body)
             self._filled.set()

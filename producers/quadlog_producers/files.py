@@ -1,7 +1,6 @@
 """Where documents come from: files, standard input, streams and the web."""
 
 import http.client
-import io
 import os
 import re
 import stat
@@ -17,10 +16,12 @@ from urllib.parse import quote, urldefrag, urljoin, urlsplit
 
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
+from quadlog_schemas.progress import report
 from quadlog_syntax.documents import decode_text, read_document
+from quadlog_syntax.documents.data import IN_MEMORY, Collector, Data
 from quadlog_syntax.documents.formats import charset
 from quadlog_syntax.documents.inlining import NO_CONTEXTS, Contexts
-from quadlog_syntax.documents.problems import DEFAULT_LIMIT, too_large
+from quadlog_syntax.documents.problems import DEFAULT_LIMIT, too_large, unreadable
 
 _CHUNK = 1 << 20
 _ACCEPT = (
@@ -31,7 +32,7 @@ _URI_SYMBOLS = "%/:?@!$&'()*+,;=[]"
 
 
 class Content(NamedTuple):
-    data: bytes
+    data: bytes | Data
     name: str
     location: str | None = None
     encoding: str | None = None
@@ -134,14 +135,17 @@ def _file(path: Path, limit: int, *, regular: bool = False) -> Content:
             raise InvalidRequest(f"Cannot read {path}: it is a pipe or a device, not a file.")
         if status.st_size > limit:
             raise too_large(str(path), limit)
-        with path.open("rb") as file:
-            content = _stream(file, str(path), limit)
+        if stat.S_ISREG(status.st_mode) and status.st_size > IN_MEMORY:
+            content = Content(Data(path.open("rb")), str(path))
+        else:
+            with path.open("rb") as file:
+                content = _stream(file, str(path), limit)
     except FileNotFoundError:
         raise InvalidRequest(f"Cannot read {path}: there is no such file.") from None
     except PermissionError:
         raise InvalidRequest(f"Cannot read {path}: you do not have permission.") from None
     except (OSError, ValueError) as error:
-        raise InvalidRequest(f"Cannot read {path}: {getattr(error, 'strerror', None) or error}.") from None
+        raise unreadable(str(path), error) from None
     # A pipe's name, such as /dev/fd/63, would be a base that changes from run to run.
     return content._replace(location=Path(os.path.abspath(path)).as_uri()) if stat.S_ISREG(status.st_mode) else content
 
@@ -152,18 +156,20 @@ def _stream(stream: IO[bytes] | IO[str], name: str, limit: int) -> Content:
     except UnicodeError as error:
         raise InvalidRequest(f"Cannot read {name}: {error}. Open it in binary mode, or with its encoding.") from None
     except (OSError, EOFError) as error:
-        raise InvalidRequest(f"Cannot read {name}: {error}.") from None
+        raise unreadable(name, error) from None
     # Text is decoded already, whatever an XML declaration in it says.
     return Content(data, name, encoding="utf-8" if was_text else None)
 
 
-def _drain(read: Callable[[int], bytes | str], name: str, limit: int) -> tuple[bytes, bool]:
-    data = io.BytesIO()
+def _drain(read: Callable[[int], bytes | str], name: str, limit: int) -> tuple[Data, bool]:
+    data = Collector()
     while chunk := read(_CHUNK):
-        data.write(chunk.encode() if isinstance(chunk, str) else chunk)
-        if data.tell() > limit:
+        data.write(chunk.encode() if isinstance(chunk, str) else bytes(chunk))
+        if data.size > limit:
             raise too_large(name, limit)
-    return data.getvalue(), isinstance(chunk, str)
+        if data.size > IN_MEMORY:
+            report("copying", data.size, None)
+    return data.data(), isinstance(chunk, str)
 
 
 class _Redirects(urllib.request.HTTPRedirectHandler):

@@ -1,6 +1,6 @@
 """The RDF files in folders and zip archives."""
 
-import io
+import errno
 import os
 import zipfile
 import zlib
@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import NamedTuple
+from typing import IO, NamedTuple
 from urllib.parse import quote
 
 from quadlog_producers.files import Content, Readable, content_of
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.vocabulary import RDF
-from quadlog_syntax.documents import decode_text
+from quadlog_syntax.documents.data import CHUNK, Data, collected
+from quadlog_syntax.documents.decoding import to_utf8
 from quadlog_syntax.documents.formats import RDF_FORMATS, extension
-from quadlog_syntax.documents.problems import allowance, excerpt, overgrown, too_large
+from quadlog_syntax.documents.problems import DEFAULT_LIMIT, allowance, excerpt, overgrown, too_large, unreadable
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _EXTENSIONS = {"ttl", "n3", "nt", "nq", "rdf", "rdfs", "owl", "xml", "json", *(f.short_name for f in RDF_FORMATS)}
@@ -46,8 +47,10 @@ def files_of(source: Readable, limit: int, archives: ExitStack) -> list[File]:
             return _members(path, str(path), location, path.stat().st_size, limit, archives)
         return [File(str(path), path.name, location, partial(content_of, source, limit))]
     content = content_of(source, limit)
-    if content.data.startswith(_ZIP):
-        return _members(io.BytesIO(content.data), content.name, content.location, len(content.data), limit, archives)
+    data = content.data if isinstance(content.data, Data) else Data(content.data)
+    if data.read(0, 4) in _ZIP:
+        archives.callback(len, data)  # Its file lasts only as long as it does.
+        return _members(data.file(), content.name, content.location, len(data), limit, archives)
     return [File(content.name, None, content.location, lambda: content)]
 
 
@@ -57,10 +60,10 @@ def is_rdf(file: File, *, plain_json: bool = False) -> bool:
     if kind not in ("xml", "json") or (kind == "json" and plain_json):
         return kind in _EXTENSIONS
     try:
-        text = decode_text(file.read().data, name=file.name)
+        text = to_utf8(file.read().data, file.name, None, DEFAULT_LIMIT)
     except InvalidRequest:
         return True  # Loading it says what is wrong, or knows its encoding.
-    return RDF in text if kind == "xml" else any(key in text for key in ('"@context"', '"@id"', '"@graph"'))
+    return any(sign in text for sign in ([RDF.encode()] if kind == "xml" else [b'"@context"', b'"@id"', b'"@graph"']))
 
 
 def _is_hidden(name: str) -> bool:
@@ -93,7 +96,7 @@ def _walk(root: Path, limit: int) -> Iterator[File]:
 
 
 def _members(
-    source: Path | io.BytesIO, name: str, location: str | None, size: int, limit: int, archives: ExitStack
+    source: Path | IO[bytes], name: str, location: str | None, size: int, limit: int, archives: ExitStack
 ) -> list[File]:
     """Nothing is unpacked to disk, so a member's path is only a name."""
     try:
@@ -124,6 +127,8 @@ def _member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, locati
         raise InvalidRequest(f"Cannot read {name}: it is not compressed with Deflate. Unpack the archive first.")
     try:
         with archive.open(member) as file:
-            return Content(file.read(member.file_size + 1), name, location)
+            return Content(collected(iter(partial(file.read, CHUNK), b"")), name, location)
     except (zipfile.BadZipFile, zlib.error, OSError, EOFError, ValueError, NotImplementedError) as error:
+        if getattr(error, "errno", None) == errno.ENOSPC:
+            raise unreadable(name, error) from None
         raise InvalidRequest(f"Cannot read {name}: the zip archive is damaged ({error}).") from None

@@ -109,7 +109,7 @@ class Loading:
             if not file.was_found and file.location is None:  # A pipe can be read only once.
                 file = self.files[number] = file._replace(read=_kept(file))
             body = self._read(file)
-            quads = body.quads if isinstance(body, Load) else ""
+            quads = body.text_of("quads") if isinstance(body, Load) else ""
             names = ontologies_of(quads) | ({file.location} if file.location else set())
             headers.append(imports.Header(names, (file.path or "").rpartition("/")[2], imports_of(quads)))
         resolved = imports.resolve(headers)
@@ -148,6 +148,11 @@ class Loading:
         """While one of the files is loaded. An error then says which it is, and what became of the others."""
         try:
             yield
+        except KeyboardInterrupt as interrupt:
+            if len(self.files) > 1 and not dry_run:
+                place = f"That was {self.files[number].name}, file {number + 1:,} of {len(self.files):,}."
+                interrupt.add_note(f"{place} Those before it are loaded, and those after it are not.")
+            raise
         except Error as error:
             if len(self.files) > 1 or self.files[0].was_found:
                 names = [file.name for file in self.files]

@@ -16,7 +16,8 @@ from quadlog_producers.feed import records
 from quadlog_producers.files import Readable
 from quadlog_producers.values import Graph
 from quadlog_schemas.errors import Unavailable
-from quadlog_schemas.events import Event, Update
+from quadlog_schemas.events import Event, Load, Update
+from quadlog_schemas.progress import Watcher, watching
 from quadlog_schemas.records import Receipt
 from quadlog_schemas.settings import Limits
 
@@ -148,25 +149,27 @@ class Producer:
         encoding: str | None = None,
         contexts: ContextFiles | None = None,
         fetch_contexts: bool = False,
+        progress: Watcher | None = None,
         **options: Unpack[EventOptions],
     ) -> Delivery:
         """Queue a document. With `replace` the event carries all of it, and the projector finds the difference."""
-        body = await asyncio.to_thread(
-            building.load,
-            source,
-            self._limits,
-            graph=graph,
-            replace=replace,
-            replace_all=replace_all,
-            allow_empty=allow_empty,
-            format=format,
-            base=base,
-            encoding=encoding,
-            contexts=await asyncio.to_thread(GivenContexts, contexts, fetch=fetch_contexts),
-        )
-        if isinstance(body, Update):
-            return await self.send_update(body.text, base=body.base, **options)
-        return await self.send(building.event(body, options))
+        with watching(progress):
+            body = await asyncio.to_thread(
+                building.load,
+                source,
+                self._limits,
+                graph=graph,
+                replace=replace,
+                replace_all=replace_all,
+                allow_empty=allow_empty,
+                format=format,
+                base=base,
+                encoding=encoding,
+                contexts=await asyncio.to_thread(GivenContexts, contexts, fetch=fetch_contexts),
+            )
+            if isinstance(body, Update):
+                return await self.send_update(body.text, base=body.base, **options)
+            return await self.send(building.event(building.outgoing(body) if isinstance(body, Load) else body, options))
 
     async def send_patch(
         self, add: Quads = (), remove: Quads = (), *, graph: Graph | None = None, **options: Unpack[EventOptions]

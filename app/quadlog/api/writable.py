@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from pydantic import ValidationError
 
+from quadlog.api.following import fate_of, following_the_projector
 from quadlog.api.loaded import Loaded
 from quadlog.api.prefixes import prefixed
 from quadlog_eventlog.codec import describe
@@ -16,14 +17,19 @@ from quadlog_producers.contexts import ContextFiles
 from quadlog_producers.loading import Loadable, Loading
 from quadlog_producers.values import Graph, as_iri, expanded, one_or_more
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Body, Event, Load, Materialise, Name, Settings, Update
+from quadlog_schemas.events import Body, Event, Load, Materialise, Name, Patch, Settings, Update
 from quadlog_schemas.graphsets import is_joint
+from quadlog_schemas.lines import size_of
 from quadlog_schemas.moments import At, check_name
+from quadlog_schemas.progress import Watcher, report, watching
 from quadlog_schemas.records import Receipt, Rejected, Status
 from quadlog_schemas.settings import Defaults, Limits
 from quadlog_schemas.terms import Term
 from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.documents import misses_its_graph
+
+_DIFFERENCE_BYTES = 16 << 20
+"""The most N-Quads for which the difference that a replace makes is worked out before it is logged."""
 
 
 class Writable(ABC):
@@ -54,7 +60,12 @@ class Writable(ABC):
 
     def submit(self, event: Event, *, dry_run: bool = False) -> Receipt:
         """Write an event that is already built."""
-        receipt = self._receipt_for(event, dry_run)
+        try:
+            receipt = self._receipt_for(event, dry_run)
+        except KeyboardInterrupt as interrupt:
+            if not dry_run:
+                interrupt.add_note(fate_of(event))
+            raise
         if receipt.status is Status.REJECTED:
             raise Rejected(receipt)
         return receipt
@@ -107,6 +118,7 @@ class Writable(ABC):
         follow_imports: bool = False,
         contexts: ContextFiles | None = None,
         fetch_contexts: bool = False,
+        progress: Watcher | None = None,
         dry_run: bool = False,
         **options: Unpack[EventOptions],
     ) -> Receipt:
@@ -118,22 +130,27 @@ class Writable(ABC):
         A folder, a zip archive or a list gives an event for each file, and a `Loaded`, which sums up their receipts.
         `graph_per_file` names each file's graph by its path, under `graph` if that is given. `follow_imports` loads
         each file after those that it imports.
+
+        `progress` is called with a `LoadProgress` as the work goes on, perhaps on another thread.
         """
-        with Loading(
-            source,
-            self.limits,
-            None if graph is None else partial(expanded, graph),
-            replace=replace,
-            replace_all=replace_all,
-            allow_empty=allow_empty,
-            format=format,
-            base=base,
-            encoding=encoding,
-            graph_per_file=graph_per_file,
-            follow_imports=follow_imports,
-            contexts=contexts,
-            fetch_contexts=fetch_contexts,
-        ) as loading:
+        with (
+            watching(progress),
+            Loading(
+                source,
+                self.limits,
+                None if graph is None else partial(expanded, graph),
+                replace=replace,
+                replace_all=replace_all,
+                allow_empty=allow_empty,
+                format=format,
+                base=base,
+                encoding=encoding,
+                graph_per_file=graph_per_file,
+                follow_imports=follow_imports,
+                contexts=contexts,
+                fetch_contexts=fetch_contexts,
+            ) as loading,
+        ):
             receipts = [self._load_file(loading, number, dry_run, options) for number in range(len(loading.files))]
         if loading.is_one_document:
             return receipts[0]
@@ -143,16 +160,27 @@ class Writable(ABC):
         if len(loading.files) > 1 and (options.get("id") or options.get("if_version") is not None):
             raise InvalidRequest("--id and --if-version are about one event, so they take one file.")
         with loading.at(number, dry_run=dry_run):
-            body = loading.body(loading.files[number])
-            if isinstance(body, Update):
-                return self.update(body.text, base=body.base, dry_run=dry_run, **options)
-            event = building.event(body, options)
-            if not isinstance(body, Load) or not body.replace or body.scope or dry_run:
-                return self.submit(event, dry_run=dry_run)
-            # From a mere difference, the projector could not tell what to remark on.
-            if body.warnings or body.resolved_imports or misses_its_graph(body):
-                return self.submit(event)
-            return self._replace(event, body, may_retry=options.get("id") is None)
+            try:
+                body = loading.body(loading.files[number])
+            except KeyboardInterrupt as interrupt:
+                interrupt.add_note(f"Interrupted while {loading.files[number].name} was read, so none of it is loaded.")
+                raise
+            with following_the_projector():
+                return self._load_body(body, dry_run, options)
+
+    def _load_body(self, body: Load | Patch | Update, dry_run: bool, options: EventOptions) -> Receipt:
+        if not isinstance(body, Load) or isinstance(body.text_of("quads"), str) or dry_run:
+            report("waiting", 0, None)
+        if isinstance(body, Update):
+            return self.update(body.text, base=body.base, dry_run=dry_run, **options)
+        if not isinstance(body, Load) or dry_run:
+            return self._write(body, dry_run, options)
+        is_small = size_of(body.text_of("quads")) <= _DIFFERENCE_BYTES
+        # From a mere difference, the projector could not tell what to remark on.
+        has_remarks = body.warnings or body.resolved_imports
+        if body.replace and is_small and not (body.scope or has_remarks or misses_its_graph(body)):
+            return self._replace(building.event(body, options), body, may_retry=options.get("id") is None)
+        return self._write(building.outgoing(body), False, options)
 
     def _replace(self, event: Event, load: Load, *, may_retry: bool) -> Receipt:
         return self.submit(event)

@@ -6,8 +6,10 @@ import logging
 import re
 import signal
 import sys
+import time
 from collections.abc import Callable, Coroutine, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import timedelta
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +17,13 @@ from pydantic_core import to_jsonable_python
 from rich.text import Text
 
 from quadlog_projector.storage.logger import logger
+from quadlog_schemas.progress import LoadProgress, watching
 
 if TYPE_CHECKING:  # They are slow to import, and a pipe needs neither.
     from rich.console import Console
     from rich.table import Table
 
+_LINE_SECONDS = 10
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -100,6 +104,51 @@ def progress(description: str) -> Iterator[Callable[[int, int], None]]:
             bar.update(task, completed=done, total=total)
 
         yield advance
+
+
+@contextmanager
+def writing(description: str) -> Iterator[None]:
+    """A bar for each phase of a write in turn. Off a terminal, a long one gives a line now and then."""
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _LINE_SECONDS
+
+        def tell(step: LoadProgress) -> None:
+            nonlocal due
+            if time.monotonic() >= due:
+                due = time.monotonic() + _LINE_SECONDS
+                remark(f"{description}: {phase_text(step)}")
+
+        with watching(tell):
+            yield
+        return
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    columns = SpinnerColumn(), TimeElapsedColumn(), BarColumn(12), TextColumn("{task.description}", markup=False)
+    with Progress(*columns, console=console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        title = text(description).plain
+        task = bar.add_task(title, total=None)
+
+        def show(step: LoadProgress) -> None:
+            # A task that is complete would stop its clock, and `update` cannot take a total away.
+            bar.tasks[0].total = None if step.total is None else max(step.total, step.done) + 1
+            bar.update(task, completed=step.done, description=f"{phase_text(step)} · {title}")
+
+        with watching(show):
+            yield
+
+
+def phase_text(step: LoadProgress) -> str:
+    def amount(number: float) -> str:
+        return f"{number / 1e6:,.0f} MB" if step.unit == "bytes" else f"{number:,.0f} quads"
+
+    if step.phase == "waiting":
+        return "waiting for the projector"
+    parts = [f"{step.phase} " + (f"{min(step.done / step.total, 1):.0%}" if step.total else amount(step.done))]
+    if step.rate:
+        parts.append(f"{amount(step.rate)}/s")
+    if step.seconds_left is not None:
+        parts.append(f"{timedelta(seconds=round(step.seconds_left))} left")
+    return ", ".join(parts)
 
 
 def until_stopped(work: Coroutine[Any, Any, None]) -> None:

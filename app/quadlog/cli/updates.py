@@ -1,7 +1,9 @@
 """Commands that write."""
 
 import os
-from collections.abc import Callable, Mapping
+import signal
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Annotated, Any, cast
 
@@ -26,7 +28,7 @@ from quadlog.cli.arguments import (
     with_event_options,
     writing_to,
 )
-from quadlog.cli.terminal import progress, remark, say, say_json
+from quadlog.cli.terminal import complain, remark, say, say_json, writing
 from quadlog_producers import building
 from quadlog_producers.building import EventOptions
 from quadlog_producers.loading import Loading
@@ -44,8 +46,14 @@ from quadlog_syntax.sparql.naming import read_graph
 def report(db: Writable, doing: str, as_json: bool, write: Callable[[], Receipt], file: str | None = None) -> None:
     """Write, and show the receipt. A script gets a rejected one as JSON too."""
     try:
-        with progress(doing):
+        with writing(doing):
             receipt = write()
+    except KeyboardInterrupt as interrupt:
+        # Said now, as closing the database waits for the work in hand. To be killed meanwhile does it no harm.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+        complain("\n".join(getattr(interrupt, "__notes__", ["Interrupted. `quadlog log DB` shows what was written."])))
+        remark("Closing the database. Ctrl-C again stops at once, which is safe.")
+        raise
     except Rejected as rejected:
         if as_json:
             say_json(rejected.receipt)
@@ -99,7 +107,7 @@ def load(
         def name_graph(own: Mapping[str, str]) -> str:
             return read_graph(str(graph), {**own, **PREFIXES, **target.prefixes})
 
-        with progress("Finding the files"):
+        with _finding():
             loading = Loading(
                 files,
                 target.limits,
@@ -123,6 +131,16 @@ def load(
                 doing = f"Loading {file.name}" + (f" ({number + 1} of {count})" if count > 1 else "")
                 write = partial(target._load_file, loading, number, dry_run, cast(EventOptions, options))
                 report(target, doing, as_json, write, file.name if count > 1 or file.was_found else None)
+
+
+@contextmanager
+def _finding() -> Iterator[None]:
+    try:
+        with writing("Finding the files"):
+            yield
+    except KeyboardInterrupt:
+        complain("Interrupted while the files were read, so none of them is loaded.")
+        raise
 
 
 def _context(text: str) -> tuple[str | None, str]:

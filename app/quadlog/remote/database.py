@@ -103,9 +103,7 @@ class RemoteDatabase(Database):
         return [self._receipt_for(event, False) for event in events]
 
     def _receipt_for(self, event: Event, dry_run: bool) -> Receipt:
-        return self._transport.write(
-            "/events", event.id, _REHEARSAL if dry_run else {}, bytes(encode_event(event).body)
-        )
+        return self._transport.write("/events", event.id, _REHEARSAL if dry_run else {}, encode_event(event).body)
 
     @sending(Database.query)
     def query(self, sparql: str, parameters: Any, default_graphs: Any, named_graphs: Any, **sent: Any) -> Results:

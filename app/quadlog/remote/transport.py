@@ -13,15 +13,18 @@ from pydantic import TypeAdapter, ValidationError
 
 from quadlog.api.warnings import warn_caller
 from quadlog.api.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Problem, is_loopback, is_server
-from quadlog_producers.delivery import outcome_unknown
+from quadlog_eventlog.large import Body, slices
+from quadlog_producers.delivery import outcome_unknown, patience
 from quadlog_schemas.errors import Error, InvalidRequest, Unavailable
 from quadlog_schemas.events import EVENT_MEDIA_TYPE
+from quadlog_schemas.progress import report
 from quadlog_schemas.records import Receipt
 
 T = TypeVar("T")
 
 _CONNECT_SECONDS = 10
 _IN_MEMORY = 4 << 20
+_PIECE = 1 << 20
 _TAIL = 1 << 14
 _FROM_PROXIES = (502, 503, 504)
 
@@ -39,6 +42,13 @@ def _present(values: Mapping[str, Any] | None) -> dict[str, Any]:
     return {name: value for name, value in (values or {}).items() if value is not None}
 
 
+def _sent(body: Body) -> Iterator[bytes]:
+    for number, piece in enumerate(slices(body, _PIECE)):
+        report("sending", number * _PIECE, len(body))
+        yield piece
+    report("waiting", 0, None)
+
+
 class Transport:
     def __init__(self, url: str, token: str | None, timeout: float | None) -> None:
         try:
@@ -52,6 +62,7 @@ class Transport:
         # People know a store by its endpoint's URL, so that is taken too.
         address = address.copy_with(path=address.path.rstrip("/").removesuffix("/sparql"), query=None, fragment=None)
         self.url = str(address.copy_with(username=None, password=None)).rstrip("/")
+        self._timeout = timeout
         self._new_client = partial(
             httpx.Client,
             base_url=address,
@@ -116,13 +127,12 @@ class Transport:
         with self.stream("POST", path, timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS)) as response:
             return self.parse(kind, response.read())
 
-    def write(self, path: str, event_id: str, parameters: Mapping[str, Any], event: bytes | None = None) -> Receipt:
+    def write(self, path: str, event_id: str, parameters: Mapping[str, Any], event: Body | None = None) -> Receipt:
         """If the connection breaks, it asks once more: the event's id makes that safe."""
-        body = {} if event is None else {"content": event, "headers": {"Content-Type": EVENT_MEDIA_TYPE}}
         failure: Unavailable | None = None
         for _ in range(2):
             try:
-                with self.stream("POST", path, parameters, **body) as response:
+                with self.stream("POST", path, parameters, **self._upload(event)) as response:
                     return self.parse(Receipt, response.read())
             except NeverSent:
                 if failure is None:
@@ -132,6 +142,16 @@ class Transport:
                     raise
                 failure = error
         raise outcome_unknown(event_id, str(failure))
+
+    def _upload(self, event: Body | None) -> dict[str, Any]:
+        if event is None:
+            return {}
+        # Told the length, a server refuses at once what is too large for it.
+        headers = {"Content-Type": EVENT_MEDIA_TYPE, "Content-Length": str(len(event))}
+        if isinstance(event, bytes):
+            return {"content": event, "headers": headers}
+        timeout = httpx.Timeout(patience(self._timeout, len(event)), connect=_CONNECT_SECONDS)
+        return {"content": _sent(event), "headers": headers, "timeout": timeout}
 
     def download(self, method: str, path: str, parameters: Mapping[str, Any], accept: str) -> tuple[IO[bytes], str]:
         """The whole answer and its media type. Read lazily, it would hold a worker, and fail in the caller's loop."""

@@ -12,12 +12,13 @@ from quadlog.runtime.folder import Folder
 from quadlog_eventlog import Log, Stream
 from quadlog_eventlog.codec import encode_event
 from quadlog_eventlog.threads import Threads
-from quadlog_producers.delivery import outcome_unknown
+from quadlog_producers.delivery import outcome_unknown, patience
 from quadlog_producers.relaying import Relay
 from quadlog_projector.history.worker import HistoryWorker, open_index
 from quadlog_projector.state.recovery import open_state
 from quadlog_projector.state.state import State
 from quadlog_projector.state.worker import StateWorker
+from quadlog_projector.storage import progress
 from quadlog_projector.storage.logger import logger
 from quadlog_schemas.errors import Error, Fault, OutcomeUnknown, Unavailable
 from quadlog_schemas.events import Event
@@ -139,10 +140,20 @@ class StateService(Service):
             self._waiting.setdefault(event.id, []).append(future)
         # A worker of our own on the embedded log always answers, however long a large event takes.
         sure = self._inline and self.worker.leading
-        timer = None if sure or timeout is None else loop.call_later(timeout, self._give_up, events, futures, timeout)
+        timer: asyncio.TimerHandle | None = None
+
+        def expire(seconds: float, seen: object) -> None:
+            nonlocal timer
+            if (latest := progress.latest()) is seen:
+                self._give_up(events, futures, seconds)
+            else:
+                timer = loop.call_later(seconds, expire, seconds, latest)
+
         try:
             # The receipt comes after the record is synced, and that syncs the event too.
             await self.log.append(messages, sync=False)
+            if not sure and (seconds := patience(timeout, sum(len(each.body) for each in messages))) is not None:
+                timer = loop.call_later(seconds, expire, seconds, progress.latest())
             return [await future for future in futures]
         except OutcomeUnknown as error:
             raise outcome_unknown(events[0].id, str(error)) if error.event_id is None else error from None

@@ -1,6 +1,7 @@
 """Routes for the questions about versions and provenance, and for the writes that are not SPARQL."""
 
 import asyncio
+from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query
@@ -14,6 +15,8 @@ from quadlog.server.negotiation import essence
 from quadlog.server.parameters import Writing, graph_named, in_url_or_form, sources_named, with_headers
 from quadlog.server.responses import JSON, WRITTEN, abridged, receipt_response
 from quadlog.server.served import Served, served_by
+from quadlog.server.uploads import received
+from quadlog_eventlog import large, long_json
 from quadlog_eventlog.codec import describe
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Tag, Update
@@ -21,6 +24,7 @@ from quadlog_schemas.records import ChangeRecord, Receipt
 from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Stats, Tally, Version
 from quadlog_schemas.terms import Term
 from quadlog_syntax import rdfpatch
+from quadlog_syntax.documents.data import Data
 from quadlog_syntax.sparql import parse_update
 
 router = APIRouter(tags=["History"])
@@ -207,7 +211,7 @@ async def events(request: Request, dry_run: bool = False, changes: bool = False)
     if essence(request.headers.get("content-type", "")) not in (EVENT_MEDIA_TYPE, JSON):
         raise Refused(415, f"Send an event as {EVENT_MEDIA_TYPE}.")
     served = served_by(request)
-    event = await asyncio.to_thread(_checked, served, await request.body())
+    event = await asyncio.to_thread(_checked, served, await received(request))
     own = {name: value for name in event.model_fields_set if (value := getattr(event, name)) is not None}
     if (fields := with_headers(dict(own), request)) != own:
         try:
@@ -217,9 +221,17 @@ async def events(request: Request, dry_run: bool = False, changes: bool = False)
     return receipt_response(await served.write(event, dry_run), changes=changes)
 
 
-def _checked(served: Served, text: bytes) -> Event:
+class _Received(large.LargeBody):
+    def __init__(self, data: Data) -> None:
+        self._data, self.size = data, len(data)
+
+    def pieces(self) -> Iterator[bytes]:
+        return self._data.chunks()
+
+
+def _checked(served: Served, data: Data) -> Event:
     try:
-        event = Event.model_validate_json(text)
+        event = long_json.load(Event, data.whole() if len(data) <= large.LARGE else _Received(data))
     except ValidationError as error:
         raise InvalidRequest(f"This is not a valid event: {describe(error)}.") from None
     if isinstance(update := event.body.selection if isinstance(event.body, Tag) else event.body, Update):

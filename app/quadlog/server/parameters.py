@@ -45,13 +45,17 @@ def in_url(request: Request) -> Given:
 
 
 async def body_of(request: Request) -> bytes:
+    check_is_whole(request)
+    return await request.body()
+
+
+def check_is_whole(request: Request) -> None:
     """Refuses a request whose body would pass for an empty one, or a part for the whole."""
     headers = request.headers
     if "content-length" not in headers and "transfer-encoding" not in headers:
         raise Refused(411, "The request has no body. Send one with Content-Length, which may be 0, or in chunks.")
     if "content-range" in headers:
         raise InvalidRequest("The request has Content-Range, but a write cannot be sent in parts. Send it whole.")
-    return await request.body()
 
 
 async def in_url_or_form(request: Request) -> Given:

@@ -1,25 +1,31 @@
 """Documents that clients send to the graph store."""
 
 import asyncio
+from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import pyoxigraph as ox
 from python_multipart.multipart import parse_options_header
 from starlette.requests import Request
+from starlette.types import Message, Receive
 
 from quadlog.api.wire import Refused
 from quadlog.server.negotiation import essence
-from quadlog.server.parameters import FORM, body_of
+from quadlog.server.parameters import FORM, check_is_whole
 from quadlog.server.served import served_by
 from quadlog_producers import building
 from quadlog_producers.files import Content
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch, Update
+from quadlog_schemas.lines import gathered, pieces_of, size_of
 from quadlog_schemas.settings import Limits
 from quadlog_schemas.terms import Quad, Term, from_quads, map_blank_nodes, write_nquads
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.documents.data import CHUNK, Collector, Data, collected
 from quadlog_syntax.documents.formats import Format, named_format
 from quadlog_syntax.documents.problems import excerpt
+from quadlog_syntax.documents.reading import graphs_in
 
 _GROWTH = 8
 """Decompressed, and as N-Quads, the documents of a request may be this many times the size limit of a request."""
@@ -28,7 +34,7 @@ _FOR_DATASETS = {Format.TRIG, Format.N_QUADS}
 
 
 class _Upload(NamedTuple):
-    data: bytes
+    data: Data
     content_type: str | None
     """None leaves it to the content."""
     name: str = "the input"
@@ -37,29 +43,52 @@ class _Upload(NamedTuple):
 class Document(NamedTuple):
     body: Load | Patch
     graphs: set[Term]
-    """The graphs that the document itself names."""
+    """The first two, by name, of the graphs that the document itself names."""
     is_dataset: bool = False
     """Whether it names a graph, or is declared to be in a syntax that is only for datasets."""
+
+
+async def received(request: Request) -> Data:
+    collector = Collector()
+    async for chunk in request.stream():
+        collector.write(chunk)
+    return collector.data()
+
+
+def _again(data: Data) -> Receive:
+    chunks = data.chunks()
+
+    async def receive() -> Message:
+        chunk = next(chunks, b"")
+        return {"type": "http.request", "body": chunk, "more_body": bool(chunk)}
+
+    return receive
 
 
 async def document_of(request: Request, base: str) -> Document:
     """The request's document, or the files of a multipart form as one."""
     served, content_type = served_by(request), request.headers.get("content-type", "")
+    check_is_whole(request)
     if essence(content_type) == "multipart/form-data":
         # The parser would pass over a last file that breaks off.
         boundary = parse_options_header(content_type)[1].get(b"boundary", b"")
-        if b"--%s--" % boundary not in await body_of(request):
+        data = await received(request)
+        if not await asyncio.to_thread(data.__contains__, b"--%s--" % boundary):
             raise InvalidRequest("The form breaks off before its closing boundary. Send it whole.")
-        async with request.form() as form:
+        async with Request(request.scope, _again(data)).form() as form:
             files = [part for _, part in form.multi_items() if not isinstance(part, str)]
             uploads = [
-                _Upload(await file.read(), _declared(file.content_type or ""), excerpt(file.filename or f"file {n}"))
+                _Upload(
+                    await asyncio.to_thread(collected, iter(partial(file.file.read, CHUNK), b"")),
+                    _declared(file.content_type or ""),
+                    excerpt(file.filename or f"file {n}"),
+                )
                 for n, file in enumerate(files, 1)
             ]
         if not uploads:
             raise InvalidRequest("The form holds no file.")
     else:
-        uploads = [_Upload(await body_of(request), _declared(content_type))]
+        uploads = [_Upload(await received(request), _declared(content_type))]
     room = min(served.limits.request_bytes, _GROWTH * served.settings.request_bytes)
     return await asyncio.to_thread(_read, uploads, served.limits, room, base)
 
@@ -92,9 +121,10 @@ def _read(uploads: list[_Upload], limits: Limits, room: int, base: str) -> Docum
                 raise InvalidRequest("An RDF Patch must be sent by itself.")
             return Document(body, graphs)
         if not content_type or named_format(content_type) not in _WITHOUT_GRAPHS:
-            graphs |= {quad[3] for quad in _quads(body.quads)} - {DEFAULT}
+            for piece in pieces_of(body.text_of("quads")):
+                graphs = set(sorted(graphs | graphs_in(piece) - {DEFAULT})[:2])
         loads.append(body)
-        room = max(room - len(body.quads), 1)
+        room = max(room - size_of(body.text_of("quads")), 1)
     declared = {named_format(content_type) if content_type else None for _, content_type, _ in uploads}
     return Document(
         loads[0] if len(loads) == 1 else _merged(loads, uploads), graphs, bool(graphs) or declared <= _FOR_DATASETS
@@ -106,10 +136,12 @@ def _quads(text: str) -> list[Quad]:
 
 
 def _merged(loads: list[Load], uploads: list[_Upload]) -> Load:
-    quads: list[str] = []
+    def quads() -> Iterator[str]:
+        for number, load in enumerate(loads):
+            yield from (_apart(piece, number) for piece in pieces_of(load.text_of("quads")))
+
     tags: dict[str, str] = {}
     for number, load in enumerate(loads):
-        quads.append(_apart(load.quads, number))
         for name, text in load.tags.items():
             tags[name] = tags.get(name, "") + _apart(text, number)
     prefixes = {prefix: iri for load in reversed(loads) for prefix, iri in load.prefixes.items()}
@@ -121,7 +153,8 @@ def _merged(loads: list[Load], uploads: list[_Upload]) -> Load:
             for prefix, iri in load.prefixes.items()
             if iri != prefixes[prefix]
         ]
-    return Load(quads="".join(quads), tags=tags, prefixes=prefixes, warnings=tuple(warnings[:100]) or None)
+    merged = Load(quads="", tags=tags, prefixes=prefixes, warnings=tuple(warnings[:100]) or None)
+    return merged.with_texts(quads=gathered(quads()))
 
 
 def _apart(text: str, number: int) -> str:

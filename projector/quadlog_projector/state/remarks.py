@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from quadlog_projector.semantics.ledger import Ledger
 from quadlog_schemas.display import Display
 from quadlog_schemas.events import Body, Load, Patch, Update
+from quadlog_schemas.lines import Text, pieces_of
 from quadlog_schemas.patches import is_prefix
 from quadlog_schemas.vocabulary import PREFIXES
 from quadlog_syntax.documents import misses_its_graph
@@ -21,7 +22,7 @@ def remarks_on(body: Body, prefixes: Mapping[str, str], ledger: Ledger) -> Itera
         yield from (excerpt(warning, _WARNING_LENGTH) for warning in body.warnings or ())
     if isinstance(body, Load | Patch):
         yield from _on_prefixes(body.prefixes, prefixes)
-    if absent := [f"<{iri}>" for iri in _imports(body)[:_IMPORTS_CHECKED] if not _has_ontology(iri, body, ledger)]:
+    if absent := [f"<{iri}>" for iri in _absent(_imports(body)[:_IMPORTS_CHECKED], body, ledger)]:
         yield (
             f"The document imports {listed(absent)}, which the database does not have yet. "
             "Nothing is fetched for an owl:imports: load what it names too."
@@ -54,23 +55,35 @@ def _on_prefixes(offered: Mapping[str, str], known: Mapping[str, str]) -> Iterat
 def _imports(body: Body) -> list[str]:
     if isinstance(body, Load):
         resolved = set(body.resolved_imports or ())
-        return [iri for iri in imports_of(body.quads) if iri not in resolved]
+        return [iri for iri in imports_of(body.text_of("quads")) if iri not in resolved]
     if isinstance(body, Patch) and body.purpose in ("patch", "replace"):
-        return imports_of(body.add)
+        return imports_of(body.text_of("add"))
     if isinstance(body, Update) and body.documents:
         return [iri for iri in imports_of("".join(body.documents.values())) if iri not in body.documents]
     return []
 
 
-def _has_ontology(iri: str, body: Body, ledger: Ledger) -> bool:
-    quads = body.quads if isinstance(body, Load) else body.add if isinstance(body, Patch) else ""
-    quads = "".join(body.documents.values()) if isinstance(body, Update) else quads
-    return any(
+def _absent(imports: list[str], body: Body, ledger: Ledger) -> list[str]:
+    absent = [iri for iri in imports if not any(_is_held(f"<{each}>", body, ledger) for each in spellings(iri))]
+    for piece in pieces_of(_quads(body)) if absent else ():
+        absent = [iri for iri in absent if not any(_describes(piece, f"<{each}>") for each in spellings(iri))]
+    return absent
+
+
+def _quads(body: Body) -> Text:
+    if isinstance(body, Update):
+        return "".join(body.documents.values())
+    return body.text_of("quads" if isinstance(body, Load) else "add")
+
+
+def _describes(quads: str, name: str) -> bool:
+    return name in quads and (quads.startswith(name) or f"\n{name} " in quads or f" {VERSION_IRI} {name} " in quads)
+
+
+def _is_held(name: str, body: Body, ledger: Ledger) -> bool:
+    return bool(
         (isinstance(body, Load) and name[1:-1] == body.graph)
-        or quads.startswith(name)
-        or any(text in quads for text in (f"\n{name} ", f" {VERSION_IRI} {name} "))
         or ledger.has_graph(name)
         or ledger.held(s=name, limit=1)
         or ledger.held(p=VERSION_IRI, o=name, limit=1)
-        for name in (f"<{spelling}>" for spelling in spellings(iri))
     )

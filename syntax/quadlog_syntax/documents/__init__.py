@@ -1,4 +1,4 @@
-"""Documents as people have them: bytes in, an event's body out, and back. Nothing here opens a file or a socket."""
+"""Documents as people have them: bytes in, an event's body out, and back. Nothing here opens a path or a socket."""
 
 from quadlog_syntax.documents.decoding import decode_text
 from quadlog_syntax.documents.formats import rdf_format

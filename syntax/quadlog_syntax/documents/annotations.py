@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from hashlib import blake2b
 
+from quadlog_schemas.lines import Text, gathered, lines_of, pieces_of
 from quadlog_schemas.terms import Quad, Term, is_iri
 from quadlog_schemas.vocabulary import REIFIES, TRIPLESET
 
@@ -17,24 +18,25 @@ def annotate(quad: Quad, triplesets: Iterable[Term]) -> Iterator[Quad]:
         yield reifier, TRIPLESET, tripleset, g
 
 
-def extract_tags(lines: list[str]) -> tuple[list[str], Mapping[str, Collection[str]]]:
-    """Split lines of canonical N-Quads into those of the data and, by tripleset IRI, those that it tags.
+def extract_tags(quads: Text) -> tuple[Text, Mapping[str, Collection[str]]]:
+    """Split canonical N-Quads into the data and, by tripleset IRI, the lines that it tags. Only those are gathered.
 
     A reifier of several triples, or of one that its graph does not assert, tags nothing and stays as data.
     """
-    asserted = set(lines)
+    claims = [(line, line.split(" ", 2)) for line in _lines_with(quads, TRIPLESET)]
+    claimants = {reifier for _, (reifier, _, _) in claims}
     reified: dict[tuple[Term, str], set[tuple[str, str]]] = defaultdict(set)
-    for line in lines:
+    for line in _lines_with(quads, REIFIES):
         reifier, predicate, rest = line.split(" ", 2)
-        if predicate == REIFIES and rest.startswith("<<( "):
+        if reifier in claimants and predicate == REIFIES and rest.startswith("<<( "):
             triple, _, ending = rest[4:].rpartition(" )>> ")
             reified[reifier, ending].add((line, f"{triple} {ending}"))
+    asserted = {annotated for about in reified.values() for _, annotated in about}.intersection(lines_of(quads))
 
     tags: dict[str, dict[str, None]] = defaultdict(dict)
     tagging: set[str] = set()
     reifying: dict[str, Term] = {}
-    for line in lines:
-        reifier, predicate, rest = line.split(" ", 2)
+    for line, (reifier, predicate, rest) in claims:
         if predicate == TRIPLESET and is_iri(rest):
             tripleset, ending = rest.split(" ", 1)
             if len(about := reified[reifier, ending]) == 1:
@@ -49,12 +51,17 @@ def extract_tags(lines: list[str]) -> tuple[list[str], Mapping[str, Collection[s
     tagging -= tagged
     described = {
         word
-        for line in lines
+        for line in lines_of(quads)
         if line in tagged or (line not in tagging and line not in reifying)
         for word in reifiers.intersection(_without_literal(line).split(" "))
     }
     omitted = tagging | {line for line, reifier in reifying.items() if reifier not in described}
-    return [line for line in lines if line not in omitted], tags
+    left = ("".join([f"{line}\n" for line in lines_of(piece) if line not in omitted]) for piece in pieces_of(quads))
+    return gathered(left), tags
+
+
+def _lines_with(quads: Text, term: Term) -> Iterator[str]:
+    return (line for piece in pieces_of(quads) if term in piece for line in lines_of(piece) if term in line)
 
 
 def _without_literal(line: str) -> str:

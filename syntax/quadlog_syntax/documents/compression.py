@@ -1,19 +1,19 @@
 """Bounded decompression, chosen by a file's first bytes and never by its name."""
 
 import bz2
-import gzip
-import io
 import lzma
 import re
 import zlib
 from collections.abc import Callable, Iterator
+from typing import IO
 
 from quadlog_schemas.errors import InvalidRequest
+from quadlog_syntax.documents.data import Data, Feed, collected
 from quadlog_syntax.documents.problems import allowance, overgrown, too_large
 
 _CHUNK = 1 << 20
-_FEED = 1 << 14
-_HELD_UNCOUNTED = 128 << 20
+_FEED = 1 << 16
+_MAGIC = 512
 _XZ_MEMORY = 256 << 20
 _LAYERS = 2  # A web server may compress a compressed file again.
 
@@ -31,66 +31,75 @@ _FOREIGN = (
 )
 
 
-def decompress(data: bytes, name: str, limit: int) -> bytes:
+def decompress(data: Data, name: str, limit: int) -> Data:
     if len(data) > limit:
         raise too_large(name, limit)
     allowed = allowance(len(data), limit)
     layers = 0
-    while magic := _COMPRESSED.match(data):
+    while magic := _COMPRESSED.match(data.read(0, _MAGIC)):
         layers += 1
         if layers > _LAYERS:
             raise InvalidRequest(f"Cannot read {name}: it is compressed more than twice over. Decompress it first.")
-        data = _expand(data, str(magic.lastgroup), name, allowed, limit)
+        data = collected(_expand(data, str(magic.lastgroup), name, allowed, limit))
     for pattern, what in _FOREIGN:
-        if pattern.match(data):
+        if pattern.match(data.read(0, _MAGIC)):
             raise InvalidRequest(f"Cannot read {name}: it is {what}")
     return data
 
 
-def _expand(data: bytes, method: str, name: str, allowed: int, limit: int) -> bytes:
-    """Large content is counted before it is held, so that refusing it takes little memory."""
-    held, size = [], 0
-    try:
-        for chunk in _chunks(data, method):
-            size += len(chunk)
-            if size > allowed:
-                raise overgrown(name, allowed, limit, "If it is no decompression bomb, decompress it first.")
-            if size <= _HELD_UNCOUNTED:
-                held.append(chunk)
-        if size <= _HELD_UNCOUNTED:
-            return b"".join(held)
-        held.clear()
-        content = io.BytesIO()
-        content.writelines(_chunks(data, method))
-        return content.getvalue()
-    except EOFError:
-        problem = "is truncated"
-    except (OSError, zlib.error, lzma.LZMAError) as error:
-        problem = f"is damaged ({error})"
+def _expand(data: Data, method: str, name: str, allowed: int, limit: int) -> Iterator[bytes]:
+    size = 0
+    with Feed(data.chunks("unpacking")) as file:
+        try:
+            for chunk in _chunks(file, method):
+                if (size := size + len(chunk)) > allowed:
+                    raise overgrown(name, allowed, limit, "If it is no decompression bomb, decompress it first.")
+                yield chunk
+            return
+        except EOFError:
+            problem = "is truncated"
+        except (OSError, zlib.error, lzma.LZMAError) as error:
+            problem = f"is damaged ({error})"
     raise InvalidRequest(f"Cannot read {name}: its {method} data {problem}. Copy or download it again.")
 
 
-def _chunks(data: bytes, method: str) -> Iterator[bytes]:
+def _chunks(file: IO[bytes], method: str) -> Iterator[bytes]:
     if method == "gzip":
-        file = gzip.GzipFile(fileobj=io.BytesIO(data))
-        return iter(lambda: file.read(_CHUNK), b"")
+        return _members(file)
     if method == "bzip2":
-        return _streams(data, bz2.BZ2Decompressor)
-    return _streams(data, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, _XZ_MEMORY))
+        return _streams(file, bz2.BZ2Decompressor)
+    return _streams(file, lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, _XZ_MEMORY))
 
 
-def _streams(data: bytes, start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Iterator[bytes]:
+def _members(file: IO[bytes]) -> Iterator[bytes]:
+    feed = b""
+    while feed := _past_padding(feed, file):
+        decompressor = zlib.decompressobj(zlib.MAX_WBITS | 16)
+        while not decompressor.eof:
+            feed = feed or file.read(_FEED)
+            chunk = decompressor.decompress(feed, _CHUNK)
+            if not (feed or chunk or decompressor.eof):
+                raise EOFError
+            yield chunk
+            feed = decompressor.unconsumed_tail
+        feed = decompressor.unused_data
+
+
+def _streams(file: IO[bytes], start: Callable[[], bz2.BZ2Decompressor | lzma.LZMADecompressor]) -> Iterator[bytes]:
     """`bz2.open` and `lzma.open` take a damaged later stream for trailing junk, and drop it without a word."""
-    position = 0
-    while stream := re.compile(rb"[^\x00]").search(data, position):
-        position = stream.start()
+    feed = b""
+    while feed := _past_padding(feed, file):
         decompressor = start()
         while not decompressor.eof:
-            feed = b""
-            if decompressor.needs_input:
-                feed = data[position : position + _FEED]
-                position += len(feed)
-                if not feed:
-                    raise EOFError
+            if decompressor.needs_input and not (feed := feed or file.read(_FEED)):
+                raise EOFError
             yield decompressor.decompress(feed, _CHUNK)
-        position -= len(decompressor.unused_data)
+            feed = b""
+        feed = decompressor.unused_data
+
+
+def _past_padding(feed: bytes, file: IO[bytes]) -> bytes:
+    """The start of the next stream, or nothing at the end."""
+    while not (feed := feed.lstrip(b"\0")) and (feed := file.read(_FEED)):
+        pass
+    return feed

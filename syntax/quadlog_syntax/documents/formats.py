@@ -7,6 +7,7 @@ from enum import Enum
 import pyoxigraph as ox
 
 from quadlog_schemas.errors import InvalidRequest
+from quadlog_syntax.documents.data import Data
 from quadlog_syntax.documents.problems import SAVE_AS_RDF, excerpt
 
 
@@ -41,6 +42,7 @@ _BY_NAME = {name: format for format in Format for name in format.value.split()}
 _VAGUE = frozenset({"", "text/plain", "application/octet-stream", "application/gzip", "application/x-gzip"})
 _EXTENSION = re.compile(r"\.(\w+)(?:\.(?:gz|gzip|bz2|xz|txt))*$")
 
+_OPENING = 1 << 20
 _GAP = rb"(?:\s++|#[^\r\n]*+)*+"
 _PROLOGUE = rb"(?:%b(?:(?:PREFIX%b[^\s:]*+:|BASE)%b<[^<>]*+>|VERSION%b[\"'][^\"']*+[\"']))*+%b" % ((_GAP,) * 5)
 # A keyword that goes on to a colon is a prefixed name, such as `add:x` or `load.v2:x`.
@@ -83,6 +85,20 @@ def charset(media_type: str) -> str | None:
     header["Content-Type"] = media_type
     parameter = header.get_param("charset")
     return parameter if isinstance(parameter, str) else None
+
+
+def outline(data: Data) -> bytes:
+    """Enough of a document to tell its format: how it begins, past any length of comments, and how it ends."""
+    held, read = b"", 0
+    for chunk in data.chunks():
+        held, read = held + chunk, read + len(chunk)
+        gap = len(held) - len(re.sub(rb"\A" + _GAP, b"", held, count=1))
+        if len(held) - gap >= _OPENING:
+            break
+        if gap > _OPENING:
+            is_in_comment = gap == len(held) and held.rfind(b"#") > max(held.rfind(b"\n"), held.rfind(b"\r"))
+            held = (b"#" if is_in_comment else b"#\n" if b"#" in held[:gap] else b" ") + held[gap:]
+    return held + data.read(max(read, len(data) - _OPENING), _OPENING)
 
 
 def is_blank(data: bytes) -> bool:

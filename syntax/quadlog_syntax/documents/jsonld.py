@@ -55,7 +55,7 @@ def read_jsonld(
     # Only when lenient does the parser pass on the invalid terms that it would otherwise drop.
     parser = ox.parse(data, ox.RdfFormat.JSON_LD, base_iri=base, lenient=True)
     try:
-        quads = to_nquads(document.validated(parser), name, len(data), limit)
+        quads = str(to_nquads(document.validated(parser), name, len(data), limit))
         # But it also resolves `my_ns:x`, which is no IRI reference, against the base. The strict parser drops that.
         strict = sum(1 for _ in ox.parse(_with_plain_labels(data), ox.RdfFormat.JSON_LD, base_iri=base))
     except SyntaxError as error:

@@ -1,13 +1,14 @@
 """Oxigraph's parsers, run within bounds and with errors that a user can act on."""
 
-import io
 import re
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import IO, cast
 
 import pyoxigraph as ox
 
+from quadlog_schemas import lines
 from quadlog_schemas.errors import InvalidSyntax
+from quadlog_schemas.lines import Spool, Text
 from quadlog_syntax.documents.problems import allowance, excerpt, malformed, overgrown
 
 _POSITION = re.compile(r"^Parser error (?:at|between) [^:]*: ")
@@ -19,37 +20,55 @@ _REMEDIES = (
 )
 
 
-class _BoundedOutput(io.BytesIO):
+class _BoundedOutput:
     """A prefix or a base can make a short document stand for any amount of N-Quads."""
 
     def __init__(self, name: str, size: int, limit: int) -> None:
-        super().__init__()
+        self._held = bytearray()
+        self._spool: Spool | None = None
+        self._size = 0
         self._name = name
         self._limit = limit
         self._allowed = allowance(size, limit)
 
-    def write(self, chunk: Any, /) -> int:
-        if self.tell() + len(chunk) > self._allowed:
+    def write(self, chunk: bytes, /) -> int:
+        self._size += len(chunk)
+        if self._size > self._allowed:
             raise overgrown(self._name, self._allowed, self._limit, "Write it as N-Quads, or shorten its prefixes.")
-        return super().write(chunk)
+        self._held += chunk
+        if len(self._held) > lines.PIECE and b"\n" in chunk:
+            self._spool = Spool() if self._spool is None else self._spool
+            end = self._held.rfind(b"\n") + 1
+            self._spool.write(self._held[:end].decode())
+            del self._held[:end]
+        return len(chunk)
+
+    def flush(self) -> None:
+        pass
+
+    def text(self) -> Text:
+        if self._spool is None:
+            return self._held.decode()
+        self._spool.write(self._held.decode())
+        return self._spool
 
 
 def to_nquads(
     quads: Iterable[ox.Quad], name: str, size: int, limit: int, longest: Callable[[], int | None] = lambda: None
-) -> str:
+) -> Text:
     """Drain a parser that reads `size` bytes. Its SyntaxError passes through, for the caller to locate.
 
     `longest` finds the line of the longest token.
     """
     output = _BoundedOutput(name, size, limit)
     try:
-        ox.serialize(quads, output, ox.RdfFormat.N_QUADS)
+        ox.serialize(quads, cast(IO[bytes], output), ox.RdfFormat.N_QUADS)
     except MemoryError as error:
         if "buffer" not in str(error):
             raise
         problem = "one term or comment is longer than the limit of 16 MiB. Check for an unclosed quote."
         raise malformed(name, problem, longest()) from None
-    return str(output.getbuffer(), "utf-8")
+    return output.text()
 
 
 def explain(error: SyntaxError, name: str, line: int | None = None, value: str | None = None) -> InvalidSyntax:

@@ -1,8 +1,10 @@
 """The bounds on a document, and the wording of what is wrong with one."""
 
+import errno
+import tempfile
 from collections.abc import Sequence
 
-from quadlog_schemas.errors import InvalidRequest, InvalidSyntax
+from quadlog_schemas.errors import Error, InvalidRequest, InvalidSyntax
 from quadlog_schemas.settings import Limits
 
 DEFAULT_LIMIT: int = Limits.model_fields["request_bytes"].default
@@ -26,6 +28,15 @@ def too_large(name: str, limit: int) -> InvalidRequest:
         f"Cannot read {name}: its content is larger than the limit of {limit:,} bytes. "
         "Split it, or raise the limit request_bytes."
     )
+
+
+def unreadable(name: str, error: Exception) -> Error:
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return Error(
+            f"Cannot read {name}: there is no room for its temporary copy in {tempfile.gettempdir()}. "
+            "Free some, or set TMPDIR to a folder on another disk."
+        )
+    return InvalidRequest(f"Cannot read {name}: {getattr(error, 'strerror', None) or error}.")
 
 
 def overgrown(name: str, allowed: int, limit: int, remedy: str) -> InvalidRequest:

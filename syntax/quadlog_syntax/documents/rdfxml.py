@@ -16,7 +16,9 @@ from xml.parsers import expat
 import pyoxigraph as ox
 
 from quadlog_schemas.errors import InvalidSyntax
+from quadlog_schemas.lines import Text
 from quadlog_schemas.vocabulary import OWL, RDF
+from quadlog_syntax.documents.data import Data, Feed
 from quadlog_syntax.documents.parsing import explain, to_nquads
 from quadlog_syntax.documents.problems import (
     NAMESPACE_LENGTH,
@@ -31,7 +33,7 @@ from quadlog_syntax.documents.problems import (
 )
 from quadlog_syntax.documents.xmlliterals import XmlLiteral
 
-_CHUNK = 1 << 20
+_HEAD = 1 << 16
 _ELEMENT_DEPTH = 4096  # A list written as nested rdf:rest takes two levels for each cell.
 _ATTRIBUTES = 4096  # Oxigraph searches an element's attributes, and the namespaces in scope, one by one.
 _ENTITY_DEPTH = 16  # Expat before 2.7 expands entities recursively.
@@ -49,23 +51,23 @@ _ENDED_EARLY = {
 }
 
 
-def read_rdfxml(data: bytes, name: str, base: str | None, limit: int, *, surely: bool) -> tuple[str, dict[str, str]]:
+def read_rdfxml(data: Data, name: str, base: str | None, limit: int, *, surely: bool) -> tuple[Text, dict[str, str]]:
     """N-Quads and prefixes from a document in UTF-8, whatever encoding it declares.
 
     `surely` says that it is called RDF/XML, and not just XML.
     """
-    plain = io.BytesIO()
     rewriter = _Rewriter(name, len(data), limit, surely or RDF.encode() in data)
-    for pieces in rewriter.run(data):
-        plain.write("".join([text for text, _ in pieces]).encode())
-    parser = ox.parse(plain.getvalue(), ox.RdfFormat.RDF_XML, base_iri=base)
+    plain = ("".join([text for text, _ in pieces]).encode() for pieces in rewriter.run(data))
     try:
-        return to_nquads(parser, name, len(data), limit), rewriter.prefixes
+        with Feed(plain) as file:
+            quads = to_nquads(ox.parse(file, ox.RdfFormat.RDF_XML, base_iri=base), name, len(data), limit)
+        return quads, rewriter.prefixes
     except SyntaxError as error:
+        deque(plain, maxlen=0)  # A fault of the XML itself comes first.
         raise explain(error, name, _failing_line(data, name, base, limit)) from None
 
 
-def _failing_line(data: bytes, name: str, base: str | None, limit: int) -> int:
+def _failing_line(data: Data, name: str, base: str | None, limit: int) -> int:
     source = _Trickle(piece for pieces in _Rewriter(name, len(data), limit, True).run(data) for piece in pieces)
     with suppress(SyntaxError):
         deque(ox.parse(cast(IO[bytes], source), ox.RdfFormat.RDF_XML, base_iri=base), maxlen=0)
@@ -94,7 +96,7 @@ class _Rewriter:
 
     def __init__(self, name: str, size: int, limit: int, any_root: bool) -> None:
         self.prefixes: dict[str, str] = {}
-        self._data = b""
+        self._window, self._offset = b"", 0  # What expat has been given and not yet parsed, and where it begins.
         self._name = name
         self._limit = limit
         self._any_root = any_root
@@ -115,14 +117,17 @@ class _Rewriter:
         parser.CommentHandler = lambda text: self._markup(f"<!--{text}-->")
         parser.ProcessingInstructionHandler = lambda target, text: self._markup(f"<?{target}{text and ' '}{text}?>")
 
-    def run(self, data: bytes) -> Iterator[list[tuple[str, int]]]:
+    def run(self, data: Data) -> Iterator[list[tuple[str, int]]]:
         # Expat refuses white space before the declaration, which has nothing more to tell us.
-        if declaration := _DECLARATION.match(data):
-            data = re.sub(rb"[^\r\n]", b" ", declaration[0]) + data[declaration.end() :]
-        self._data = data
+        declaration = _DECLARATION.match(data.read(0, _HEAD))
+        blanks = re.sub(rb"[^\r\n]", b" ", declaration[0]) if declaration else b""
         try:
-            for start in range(0, len(data), _CHUNK):
-                self._parser.Parse(data[start : start + _CHUNK], start + _CHUNK >= len(data))
+            for chunk in data.chunks("reading"):
+                chunk, blanks = blanks[: len(chunk)] + chunk[len(blanks) :], blanks[len(chunk) :]
+                self._window += chunk
+                self._parser.Parse(chunk, self._offset + len(self._window) == len(data))
+                parsed = max(self._parser.CurrentByteIndex - self._offset, 0)
+                self._window, self._offset = self._window[parsed:], self._offset + parsed
                 yield self._pieces
                 self._pieces = []
         except expat.ExpatError as error:
@@ -221,8 +226,8 @@ class _Rewriter:
 
     def _restore_white_space(self, attributes: dict[str, str]) -> None:
         """XML turns an attribute's line breaks and tabs into spaces. Like Oxigraph, we hold the literal as written."""
-        position = self._parser.CurrentByteIndex
-        while attribute := _ATTRIBUTE.match(self._data, position):
+        position = self._parser.CurrentByteIndex - self._offset
+        while attribute := _ATTRIBUTE.match(self._window, position):
             key, written, position = attribute[1].decode(), html.unescape(attribute[2][1:-1].decode()), attribute.end()
             if written.replace("\n", " ").replace("\t", " ") == attributes.get(key):
                 attributes[key] = written

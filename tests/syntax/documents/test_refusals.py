@@ -12,7 +12,7 @@ import zipfile
 import pytest
 
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_syntax.documents import compression, read_document
+from quadlog_syntax.documents import read_document
 from tests.syntax.documents.samples import JSON_LD, N_QUADS, RDF_XML, TURTLE
 
 OPEN = '<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" xmlns="a:" rdf:version="1.2">'
@@ -159,11 +159,6 @@ def test_a_decompression_bomb_is_refused_in_little_memory(compress):
         assert tracemalloc.get_traced_memory()[1] < 200 << 20
     finally:
         tracemalloc.stop()
-
-
-def test_content_too_large_to_hold_uncounted_is_read_in_a_second_pass(monkeypatch):
-    monkeypatch.setattr(compression, "_HELD_UNCOUNTED", 10)
-    assert read_document(gzip.compress(N_QUADS.encode())).quads == N_QUADS
 
 
 @pytest.mark.parametrize(
