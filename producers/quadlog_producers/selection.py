@@ -1,12 +1,14 @@
 """Filters on the change feed."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypedDict
 
 from quadlog_producers.values import as_graph, as_resource, one_or_more
+from quadlog_schemas.balances import quads_in
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.graphsets import members
+from quadlog_schemas.lines import gathered, pieces_of
 from quadlog_schemas.records import HELD, ChangeRecord, ClashSides, Kind, Operation, Quads
 from quadlog_schemas.terms import Quad, Term, Triple, split_nquads, write_nquads
 from quadlog_schemas.vocabulary import TYPE
@@ -80,18 +82,20 @@ class Selection:
         self.prime(self._typed(operation.added), self._in_triplesets(operation.tagged))
 
     def _lose(self, operation: Operation) -> None:
-        _subtract(self._instances, [quad[0] for quad in self._typed(operation.removed)])
+        _subtract(self._instances, (quad[0] for quad in self._typed(operation.removed)))
         _subtract(self._tagged, self._in_triplesets(operation.untagged))
 
-    def _typed(self, quads: Quads) -> list[Quad]:
-        texts = [text for _, text in quads if any(cls in text for cls in self.classes)]
-        return [quad for text in texts for quad in split_nquads(text) if quad[1] == TYPE and quad[2] in self.classes]
+    def _typed(self, quads: Quads) -> Iterator[Quad]:
+        pieces = (piece for text in quads.texts() for piece in pieces_of(text)) if self.classes else ()
+        likely = (piece for piece in pieces if any(cls in piece for cls in self.classes))
+        return (quad for quad in quads_in(likely) if quad[1] == TYPE and quad[2] in self.classes)
 
     def _in_triplesets(self, tags: dict[str, str]) -> list[Quad]:
         return [quad for name, text in tags.items() if f"<{name}>" in self.triplesets for quad in split_nquads(text)]
 
     def _quads(self, quads: Quads) -> Quads:
-        return Quads(**{kind: self._text(text) for kind, text in quads if not self._kinds or kind in self._kinds})
+        kinds = [kind.value for kind in self._kinds or Kind]
+        return Quads().with_texts(**{kind: gathered(map(self._text, pieces_of(quads.text_of(kind)))) for kind in kinds})
 
     def _tags(self, tags: dict[str, str]) -> dict[str, str]:
         if self._kinds == {Kind.INFERRED}:

@@ -10,7 +10,7 @@ from pydantic import AwareDatetime, Field
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, InvalidRequest
 from quadlog_schemas.events import Name
-from quadlog_schemas.lines import count_of, pieces_of
+from quadlog_schemas.lines import Text, count_of, pieces_of
 from quadlog_schemas.settings import Defaults, Limits, Mode, Model, Options, unless_default
 from quadlog_schemas.terms import Quad, split_nquads, to_quads
 
@@ -113,6 +113,9 @@ class Quads(Model):
     stated: str = ""
     kept: str = ""
     inferred: str = ""
+
+    def texts(self, *, inferred: bool = True) -> list[Text]:
+        return [self.text_of(kind) for kind in (_KINDS if inferred else _KINDS[:2])]
 
     def by_kind(self, *, inferred: bool = True) -> Iterator[tuple[Kind, list[Quad]]]:
         """A kind that has many quads comes several times in a row."""

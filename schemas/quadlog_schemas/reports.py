@@ -6,10 +6,12 @@ from typing import Literal
 import pyoxigraph as ox
 from pydantic import AwareDatetime, Field, field_serializer
 
+from quadlog_schemas.balances import in_pieces, net, quads_in
+from quadlog_schemas.lines import Text, count_of
 from quadlog_schemas.patches import write_patch
 from quadlog_schemas.records import Change, Conflict, Counts, Kind, Quads, Status
 from quadlog_schemas.settings import Model, unless_default
-from quadlog_schemas.terms import Quad, to_quads
+from quadlog_schemas.terms import to_quads
 
 
 class Version(Model):
@@ -43,16 +45,16 @@ class Diff(Model):
     gained: Quads
 
     def __bool__(self) -> bool:
-        return self.lost != Quads() or self.gained != Quads()
+        return any(self.lost.texts() + self.gained.texts())
 
     @property
     def added(self) -> list[ox.Quad]:
         """The quads that only `end` has, of whatever kind."""
-        return list(to_quads(_only(self.gained, self.lost)))
+        return list(to_quads(quads_in(self._net()[1])))
 
     @property
     def removed(self) -> list[ox.Quad]:
-        return list(to_quads(_only(self.lost, self.gained)))
+        return list(to_quads(quads_in(self._net()[0])))
 
     def changes(self) -> Iterator[Change]:
         for added, quads in ((False, self.lost), (True, self.gained)):
@@ -61,12 +63,22 @@ class Diff(Model):
 
     def to_patch(self) -> str:
         """As RDF Patch, which knows no kinds."""
-        return "".join(write_patch(_only(self.lost, self.gained), _only(self.gained, self.lost)))
+        return "".join(self.patch_pieces())
 
+    def patch_pieces(self) -> Iterator[str]:
+        """The same text, a few megabytes at a time."""
+        removed, added = self._net()
+        return in_pieces(write_patch(quads_in(removed), quads_in(added)))
 
-def _only(these: Quads, those: Quads) -> list[Quad]:
-    others = {quad for _, quads in those.by_kind() for quad in quads}
-    return [quad for _, quads in these.by_kind() for quad in quads if quad not in others]
+    def counts(self) -> tuple[int, int]:
+        """The lengths of `added` and `removed`, without making those lists."""
+        removed, added = self._net()
+        return sum(map(count_of, added)), sum(map(count_of, removed))
+
+    def _net(self) -> tuple[list[Text], list[Text]]:
+        return net(
+            [(added, text) for added, side in ((False, self.lost), (True, self.gained)) for text in side.texts()]
+        )
 
 
 class Interval(Model):

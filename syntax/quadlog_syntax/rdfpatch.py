@@ -2,14 +2,16 @@
 
 import re
 import uuid
+from collections.abc import Iterator
 
 import pyoxigraph as ox
 
+from quadlog_schemas.balances import in_pieces, net, quads_in
 from quadlog_schemas.errors import InvalidSyntax
 from quadlog_schemas.events import Patch
 from quadlog_schemas.patches import WRITABLE_LABEL, is_label, is_prefix, stored_label, write_patch
 from quadlog_schemas.records import ChangeRecord
-from quadlog_schemas.terms import Quad, Term, from_node, is_iri
+from quadlog_schemas.terms import Term, from_node, is_iri
 from quadlog_schemas.vocabulary import DEFAULT, XSD
 
 MEDIA_TYPE = "application/rdf-patch"
@@ -41,22 +43,22 @@ def read_patch(text: str, *, name: str = "the patch") -> Patch:
 
 def record_to_patch(record: ChangeRecord, *, database: str, inferred: bool = False) -> str:
     """The record's net change to the held quads, or with `inferred` to the closure. Kinds and tags are not shown."""
-    net: dict[Quad, bool] = {}
-    for operation in record.operations:
-        for added, quads in ((False, operation.removed), (True, operation.added)):
-            for _, some in quads.by_kind(inferred=inferred):
-                for quad in some:
-                    if net.setdefault(quad, added) is not added:
-                        del net[quad]
+    return "".join(patch_pieces(record, database=database, inferred=inferred))
+
+
+def patch_pieces(record: ChangeRecord, *, database: str, inferred: bool = False) -> Iterator[str]:
+    """The text of `record_to_patch`, a few megabytes at a time."""
+    sides = [side for each in record.operations for side in ((False, each.removed), (True, each.added))]
+    removed, added = net([(adds, text) for adds, quads in sides for text in quads.texts(inferred=inferred)])
     lines = write_patch(
-        (quad for quad, added in net.items() if not added),
-        (quad for quad, added in net.items() if added),
+        quads_in(removed),
+        quads_in(added),
         id=patch_id(database, record.version),
         prev=patch_id(database, record.version - 1) if record.version else None,
         headers={"version": f'"{record.version}"^^<{XSD}integer>'},
         prefixes=record.prefixes,
     )
-    return "".join(lines)
+    return in_pieces(lines)
 
 
 def patch_id(database: str, version: int) -> str:

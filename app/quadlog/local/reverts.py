@@ -12,7 +12,6 @@ from quadlog_schemas.graphsets import graphset_of
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import Receipt, Rejected
 from quadlog_schemas.settings import Policy
-from quadlog_schemas.terms import Quad
 
 _NAMED_VERSIONS = 10
 
@@ -24,10 +23,9 @@ def revert(
     if target == 0:
         raise InvalidRequest("Version 0 created the database, and cannot be reverted.")
     with index.reader(newest) as reader:
+        if not force and (later := reverts.contradictions(reader, target, newest)):
+            raise _contradicted(db, target, later, "changed")
         patch = reverts.patch_between(reader, target, target - 1, "revert")
-        later = {} if force else reverts.contradictions(reader, target, newest)
-    if later:
-        raise _contradicted(db, target, later, "changed")
     options = _with_defaults(options, message=f"Revert version {target}", policy="brave" if force else None)
     if force:
         return db.submit(event(patch, options), dry_run=dry_run)
@@ -47,12 +45,12 @@ def revert(
     return rehearsal if dry_run else db.submit(event(patch, options), dry_run=False)
 
 
-def _contradicted(db: Database, target: int, later: dict[int, list[Quad]], did: str) -> Contradicted:
+def _contradicted(db: Database, target: int, later: dict[int, reverts.Later], did: str) -> Contradicted:
     display, versions = Display(db.prefixes), sorted(later)
     lines = [f"Version {target} was not reverted, as later versions contradict that:"]
     for version in versions[:_NAMED_VERSIONS]:
-        first, *others = later[version]
-        more = f" and {len(others):,} more" if others else ""
+        first, others = later[version]
+        more = f" and {others:,} more" if others else ""
         lines.append(f"  version {version} {did} {display.triple(first[:3])} in {display.term(first[3])}{more}")
     if len(versions) > _NAMED_VERSIONS:
         lines.append(f"  and {len(versions) - _NAMED_VERSIONS:,} more versions")

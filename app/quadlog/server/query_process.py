@@ -122,7 +122,7 @@ class Replica:
             return self._store
         # Until it is done, the store is at no version, and a failure must not leave it to be used.
         store, self._store = self._store, None
-        if store is None or self._reader.last_row(head.version) - self._reader.last_row(self._version) > _WORTH_CLONING:
+        if store is None or self._reader.changes_after(self._version, _WORTH_CLONING) >= _WORTH_CLONING:
             del store
             shutil.rmtree(self._path, ignore_errors=True)
             self._path = self._scratch / f"store-{uuid.uuid4().hex}"

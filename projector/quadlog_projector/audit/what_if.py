@@ -1,22 +1,23 @@
 """Deciding a log's events afresh: to ask what would have happened, or to check what did."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
+from heapq import merge
 from typing import NamedTuple
 
 from quadlog_eventlog import Entry, Message
 from quadlog_eventlog.codec import CONTENT_TYPE, encode_event
 from quadlog_eventlog.copying import as_message
-from quadlog_projector.history.journal import as_quads
-from quadlog_projector.semantics.ledger import Delta
+from quadlog_projector.audit.digests import digest
 from quadlog_projector.state.decider import decide
 from quadlog_projector.state.intake import Unreadable, read_event
 from quadlog_projector.state.state import State
-from quadlog_projector.storage.deltas import sorted_nquads, to_delta
+from quadlog_schemas.balances import Balance, in_pieces, quads_in
 from quadlog_schemas.events import Event, Patch, Settings
-from quadlog_schemas.records import ChangeRecord, Kind, Status
+from quadlog_schemas.lines import count_of, gathered, lines_of
+from quadlog_schemas.records import ChangeRecord, Hidden, Kind, Operation, Quads, Status
 from quadlog_schemas.reports import Correction, Diff, Divergence
 from quadlog_schemas.settings import Defaults, Inferences, Mode, Options, Policy
-from quadlog_schemas.terms import Quad, Term
+from quadlog_schemas.terms import Term
 
 _CORRECTED_QUADS = 1000
 
@@ -95,8 +96,20 @@ def decide_again(state: State, event: Event | Unreadable, record: ChangeRecord) 
 
 def same_outcome(a: ChangeRecord, b: ChangeRecord) -> bool:
     """Messages aside, which a later release may word otherwise."""
-    fields = "status", "operations", "skipped", "limits", "name", "defaults", "equality"
-    return all(getattr(a, field) == getattr(b, field) for field in fields)
+    fields = "status", "skipped", "limits", "name", "defaults", "equality"
+    return all(getattr(a, field) == getattr(b, field) for field in fields) and _same_operations(a, b)
+
+
+def _same_operations(a: ChangeRecord, b: ChangeRecord) -> bool:
+    """The order of a text's lines aside."""
+    return a.operations == b.operations or list(map(_summary, a.operations)) == list(map(_summary, b.operations))
+
+
+def _summary(operation: Operation) -> tuple[object, ...]:
+    hidden = operation.hidden or Hidden()
+    texts = *operation.removed.texts(), *operation.added.texts(), hidden.text_of("removed"), hidden.text_of("added")
+    rest = [value for field, value in operation if field not in ("removed", "added", "hidden")]
+    return rest, [digest(lines_of(text)) for text in texts]
 
 
 def divergence(record: ChangeRecord, again: ChangeRecord, drift: "Drift") -> Divergence | None:
@@ -119,83 +132,74 @@ def correction(record: ChangeRecord, again: ChangeRecord, revision: int) -> Corr
     """How today's rules differ from those that gave the record, from the same state."""
     drift = Drift()
     drift.advance(record, again)
+    difference = drift.diff(record.version)
+    texts = difference.lost.texts() + difference.gained.texts()
+    is_small = sum(map(count_of, texts)) <= 2 * _CORRECTED_QUADS and len(set(quads_in(texts))) <= _CORRECTED_QUADS
     return Correction(
         version=record.version,
         revision=revision,
         was=record.status,
         now=again.status,
         reason=again.reason,
-        difference=drift.diff(record.version) if len(drift) <= _CORRECTED_QUADS else None,
+        difference=difference if is_small else None,
     )
 
 
-def net_change(deltas: Iterable[Delta]) -> dict[Quad, tuple[Kind | None, Kind | None]]:
-    """Each changed quad's kind before and after."""
-    net: dict[Quad, tuple[Kind | None, Kind | None]] = {}
-    for delta in deltas:
-        for kind, quads in delta.removed.items():
-            net.update({quad: (net[quad][0] if quad in net else kind, None) for quad in quads})
-        for kind, quads in delta.added.items():
-            net.update({quad: (net[quad][0] if quad in net else None, kind) for quad in quads})
-    return {quad: kinds for quad, kinds in net.items() if kinds[0] is not kinds[1]}
+def _balance(kind: Kind, *records: tuple[ChangeRecord, int]) -> Balance:
+    """The records' changes to quads of one kind, each counted so many times."""
+    balance = Balance()
+    for record, times in records:
+        for operation in record.operations:
+            balance.add(operation.removed.text_of(kind), -times)
+            balance.add(operation.added.text_of(kind), times)
+    return balance
 
 
 def _as_patch(record: ChangeRecord) -> Patch:
-    deltas = [to_delta(operation) for operation in record.operations]
-    net = net_change(deltas)
-    tags: dict[tuple[Term, Quad], bool] = {}
+    tags: dict[tuple[str, str], bool] = {}
     graphs: dict[Term, bool] = {}
-    for delta in deltas:
-        for present, tagged, named in ((False, delta.untagged, delta.dropped), (True, delta.tagged, delta.created)):
-            tags.update({(tripleset, quad): present for tripleset, quads in tagged.items() for quad in quads})
+    for each in record.operations:
+        for present, tagged, named in ((False, each.untagged, each.dropped), (True, each.tagged, each.created)):
+            tags.update({(tripleset, line): present for tripleset, text in tagged.items() for line in lines_of(text)})
             graphs.update(dict.fromkeys(named, present))
     untag, tag = (
         {
-            name[1:-1]: sorted_nquads(quad for (each, quad), now in tags.items() if each == name and now is present)
+            name: "".join(sorted(f"{line}\n" for (each, line), now in tags.items() if each == name and now is present))
             for name in sorted({name for (name, _), now in tags.items() if now is present})
         }
         for present in (False, True)
     )
+    stated, kept = (_balance(kind, (record, 1)) for kind in (Kind.STATED, Kind.KEPT))
+    removed = merge(*(lines_of(each.side(added=False, in_order=True)) for each in (stated, kept)))
     return Patch(
-        remove=sorted_nquads(quad for quad, (old, _) in net.items() if old in (Kind.STATED, Kind.KEPT)),
-        add=sorted_nquads(quad for quad, (_, new) in net.items() if new is Kind.STATED),
-        keep=sorted_nquads(quad for quad, (_, new) in net.items() if new is Kind.KEPT),
         tag=tag,
         untag=untag,
         create=tuple(graph for graph, exists in graphs.items() if exists),
         drop=tuple(graph for graph, exists in graphs.items() if not exists),
+    ).with_texts(
+        remove=gathered(in_pieces(f"{line}\n" for line in removed)),
+        add=stated.side(added=True, in_order=True),
+        keep=kept.side(added=True, in_order=True),
     )
 
 
-def _of_kind(net: dict[Quad, tuple[Kind | None, Kind | None]], kind: Kind) -> dict[Quad, bool]:
-    """The quads that came to be of that kind, or ceased to."""
-    return {quad: kinds[1] is kind for quad, kinds in net.items() if kind in kinds}
-
-
 class Drift:
-    """How two databases that started alike differ, in memory that grows with the difference alone."""
+    """How two databases that started alike differ."""
 
     def __init__(self) -> None:
-        self._kinds: dict[Quad, tuple[Kind | None, Kind | None]] = {}
-
-    def __len__(self) -> int:
-        return len(self._kinds)
+        self._kinds = {kind: Balance() for kind in Kind}
 
     def advance(self, original: ChangeRecord, again: ChangeRecord) -> set[Kind]:
         """The kinds of quad that the two versions changed differently."""
-        if not self._kinds and original.operations == again.operations:
+        if _same_operations(original, again):
             return set()
-        theirs, ours = (net_change(map(to_delta, record.operations)) for record in (original, again))
-        for quad in theirs.keys() | ours.keys():
-            shared = (theirs.get(quad) or ours[quad])[0]
-            a, b = self._kinds.pop(quad, (shared, shared))
-            a, b = theirs[quad][1] if quad in theirs else a, ours[quad][1] if quad in ours else b
-            if a is not b:
-                self._kinds[quad] = a, b
-        return {kind for kind in Kind if _of_kind(theirs, kind) != _of_kind(ours, kind)}
+        return {kind for kind in Kind if self._kinds[kind].include(_balance(kind, (original, -1), (again, 1)))}
 
     def diff(self, version: int) -> Diff:
         lost, gained = (
-            as_quads({quad: kind for quad, kinds in self._kinds.items() if (kind := kinds[side])}) for side in (0, 1)
+            Quads().with_texts(
+                **{kind.value: each.side(added=added, in_order=True) for kind, each in self._kinds.items()}
+            )
+            for added in (False, True)
         )
         return Diff(start=version, end=version, lost=lost, gained=gained)

@@ -4,14 +4,14 @@ import json
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from quadlog_projector.history.differences import quads_only_in
 from quadlog_projector.history.layout import TICK_BITS, last_tick, version_of
 from quadlog_projector.history.reader import Reader
-from quadlog_projector.storage.deltas import sorted_nquads
 from quadlog_projector.storage.tables import KINDS
 from quadlog_schemas.graphsets import members
-from quadlog_schemas.records import HELD, ChangeRecord, Counts, Kind, Quads, Status
+from quadlog_schemas.records import ChangeRecord, Counts, Status
 from quadlog_schemas.reports import Diff, Interval, Version
-from quadlog_schemas.terms import Quad, Term
+from quadlog_schemas.terms import Term
 
 _PAGE = 200
 
@@ -78,15 +78,8 @@ def _graphsets_with(reader: Reader, graph: Term) -> list[Term]:
 
 
 def diff(reader: Reader, start: int, end: int, graph: Term | None, *, inferred: bool) -> Diff:
-    lost, gained = (
-        as_quads({q: kind for q, kind in side.items() if graph in (None, q[3]) and (inferred or kind in HELD)})
-        for side in reader.difference(start, end)
-    )
+    lost, gained = (quads_only_in(reader, a, b, graph, inferred=inferred) for a, b in ((start, end), (end, start)))
     return Diff(start=start, end=end, lost=lost, gained=gained)
-
-
-def as_quads(kinds: Mapping[Quad, Kind]) -> Quads:
-    return Quads(**{kind: sorted_nquads(quad for quad in kinds if kinds[quad] is kind) for kind in KINDS})
 
 
 def blame(

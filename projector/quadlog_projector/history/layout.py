@@ -5,7 +5,10 @@ tick t if `since <= t` and `until` is null or above t. Rows are only appended an
 never changes, and readers need no transaction.
 """
 
-from quadlog_projector.storage.tables import TERMS_SCHEMA
+import sqlite3
+from pathlib import Path
+
+from quadlog_projector.storage.tables import TERMS_SCHEMA, connect
 
 FORMAT = 1
 FILE_NAME = "index.sqlite"
@@ -49,6 +52,12 @@ CREATE TABLE IF NOT EXISTS equality (version INTEGER PRIMARY KEY, is_on INT);
 
 TICK_BITS = 24
 LIVE = "since <= :tick AND (until IS NULL OR until > :tick)"
+
+
+def open_file(folder: Path, cache_mib: int) -> sqlite3.Connection:
+    db = connect(folder / FILE_NAME, SCHEMA, FORMAT, ADDED_TABLES, cache_mib=cache_mib)
+    db.execute("PRAGMA temp_store = FILE")  # What a statement sorts or sets aside may be as large as a version.
+    return db
 
 
 def tick(version: int, operation: int, *, adding: bool) -> int:

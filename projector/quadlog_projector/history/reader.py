@@ -1,7 +1,6 @@
 """Reading the history index. Any number of threads and processes may, beside its one writer."""
 
 import json
-import sqlite3
 from bisect import bisect_right
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
@@ -14,7 +13,7 @@ from quadlog_projector.history.index import microseconds
 from quadlog_projector.history.layout import LIVE, last_tick
 from quadlog_projector.semantics.ledger import Sides
 from quadlog_projector.storage.head import Head
-from quadlog_projector.storage.tables import KINDS, Terms, connect, run_rows
+from quadlog_projector.storage.tables import KINDS, Terms, run_rows
 from quadlog_schemas.errors import UnknownVersion
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.moments import At, read_at
@@ -22,6 +21,7 @@ from quadlog_schemas.records import ChangeRecord, Kind
 from quadlog_schemas.terms import Quad, Term, Triple
 
 _PAGE = 20_000
+_CACHE_MIB = 32
 
 
 class View(NamedTuple):
@@ -38,9 +38,8 @@ class Reader:
     """One connection, for one thread at a time."""
 
     def __init__(self, folder: Path) -> None:
-        self.db: sqlite3.Connection = connect(
-            folder / layout.FILE_NAME, layout.SCHEMA, layout.FORMAT, layout.ADDED_TABLES
-        )
+        self.folder = folder
+        self.db = layout.open_file(folder, _CACHE_MIB)
         self.terms = Terms(self.db, writer=False)
 
     def close(self) -> None:
@@ -66,6 +65,11 @@ class Reader:
 
     def last_row(self, version: int) -> int:
         return int(self.one("SELECT last_row FROM versions WHERE version = ?", version) or 0)
+
+    def changes_after(self, version: int, limit: int) -> int:
+        """How many quads later versions added and removed. It counts no more than `limit` removals."""
+        ended = "SELECT count(*) FROM (SELECT 1 FROM quads INDEXED BY by_until WHERE until > ? LIMIT ?)"
+        return self.last_row(self.newest()) - self.last_row(version) + int(self.one(ended, last_tick(version), limit))
 
     def has_equality(self, version: int) -> bool:
         return bool(self.one("SELECT is_on FROM equality WHERE version <= ? ORDER BY version DESC LIMIT 1", version))
@@ -226,24 +230,6 @@ class Reader:
         pattern = {"s": [s], "p": [p], "o": self.terms.spellings(o), **({"g": [graph]} if graph else {})}
         return bool(self.match(View(version, tripleset=tripleset), pattern))
 
-    def difference(self, a: int, b: int) -> tuple[dict[Quad, Kind], dict[Quad, Kind]]:
-        """What version `a` has and `b` has not, and the reverse. A quad whose kind differs is in both."""
-        old, new = sorted((a, b))
-        parameters = {"from": last_tick(old), "tick": last_tick(new), "first": self.last_row(old)}
-        ended = "INDEXED BY by_until WHERE until > :from AND until <= :tick AND id <= :first"
-        begun = f"WHERE id > :first AND id <= {self.last_row(new)} AND {LIVE}"
-        gone, come = (
-            dict(
-                self._visible(
-                    self.db.execute(f"SELECT s, p, o, g, kind FROM quads {each}", parameters).fetchall(), View(new)
-                )
-            )
-            for each in (ended, begun)
-        )
-        for quad in [quad for quad, kind in gone.items() if come.get(quad) is kind]:
-            del gone[quad], come[quad]
-        return (gone, come) if a <= b else (come, gone)
-
 
 class ClosureAt:
     """One version's closure, as `state.writes.Closure` wants it."""
@@ -251,6 +237,7 @@ class ClosureAt:
     def __init__(self, reader: Reader, version: int) -> None:
         self._reader = reader
         self._view = View(version)
+        self._empty: dict[Term, bool] = {}
 
     def shown(self, triples: Iterable[Triple]) -> dict[Triple, list[Term]]:
         reader, wanted = self._reader, list(triples)
@@ -269,4 +256,6 @@ class ClosureAt:
         return self._reader.terms.spellings(term)
 
     def is_empty(self, graphset: Term) -> bool:
-        return self._reader.match(self._view, {"g": [graphset]}, 1) is not None
+        if graphset not in self._empty:  # Finding out may read every quad that it ever had.
+            self._empty[graphset] = self._reader.match(self._view, {"g": [graphset]}, 1) is not None
+        return self._empty[graphset]

@@ -1,67 +1,69 @@
 """Revert and restore, as exact patches."""
 
 from collections.abc import Iterable
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from quadlog_projector.history.layout import last_tick, version_of
+from quadlog_projector.history.differences import HELD_ONLY, LINE, held_only_in, only_in, quads_only_in
+from quadlog_projector.history.layout import LIVE, TICK_BITS, last_tick
 from quadlog_projector.history.reader import Reader
 from quadlog_projector.storage.deltas import sorted_nquads
 from quadlog_schemas.events import Patch
-from quadlog_schemas.records import HELD, Kind
-from quadlog_schemas.terms import Quad
+from quadlog_schemas.terms import Quad, split_nquads
+
+_HELD_AS = f"quads INDEXED BY by_subject WHERE s = q.s AND p = q.p AND o = q.o AND g = q.g AND {HELD_ONLY}"
+"""The intervals in which the quad `q` was held."""
 
 
-def held_difference(reader: Reader, start: int, end: int) -> tuple[dict[Quad, Kind], dict[Quad, Kind]]:
-    lost, gained = (
-        {quad: kind for quad, kind in side.items() if kind in HELD} for side in reader.difference(start, end)
-    )
-    return lost, gained
+class Later(NamedTuple):
+    """The quads that a later version is answerable for."""
+
+    first: Quad
+    others: int
 
 
 def patch_between(reader: Reader, start: int, end: int, purpose: Literal["revert", "restore"]) -> Patch:
     """What makes the held quads of `start` those of `end`, with their kinds and tags, and its graphs likewise."""
-    lost, gained = held_difference(reader, start, end)
+    gained = quads_only_in(reader, end, start, inferred=False)
     untag, tag = (
         {tripleset[1:-1]: sorted_nquads(quads) for tripleset, quads in side.items()}
         for side in reader.tag_difference(start, end)
     )
     drop, create = reader.graph_difference(start, end)
     return Patch(
-        remove=sorted_nquads(lost),
-        add=sorted_nquads(quad for quad, kind in gained.items() if kind is Kind.STATED),
-        keep=sorted_nquads(quad for quad, kind in gained.items() if kind is Kind.KEPT),
         tag=tag,
         untag=untag,
         create=tuple(create),
         drop=tuple(drop),
         reopens=tuple(sorted(reader.clashes(end).keys() - reader.clashes(start).keys())) or None,
         purpose=purpose,
+    ).with_texts(remove=held_only_in(reader, start, end), add=gained.text_of("stated"), keep=gained.text_of("kept"))
+
+
+def contradictions(reader: Reader, version: int, newest: int) -> dict[int, Later]:
+    """The later versions that left a quad otherwise than this version did."""
+    if version == newest:
+        return {}
+    sides = only_in(reader, version - 1, version, HELD_ONLY), only_in(reader, version, version - 1, HELD_ONLY)
+    changed = " UNION ".join(f"SELECT s, p, o, g FROM ({side})" for side in sides)
+    then, now = (
+        f"(SELECT kind FROM {_HELD_AS} AND {LIVE})".replace(":tick", str(last_tick(v))) for v in (version, newest)
     )
+    undone = f"({changed}) q WHERE {then} IS NOT {now}"
+    query = f"SELECT {_last_change(newest)}, min({LINE}), count(*) FROM {undone} GROUP BY 1"
+    return {
+        later: Later(split_nquads(line)[0], count - 1) for later, line, count in reader.db.execute(query).fetchall()
+    }
 
 
-def contradictions(reader: Reader, version: int, newest: int) -> dict[int, list[Quad]]:
-    """The later versions that left a quad otherwise than this version did, each with those quads."""
-    lost, gained = held_difference(reader, version - 1, version)
+def _last_change(newest: int) -> str:
+    """SQL for the version that last began or ceased to hold the quad `q`."""
+    tick = last_tick(newest)
+    return f"(SELECT max(iif(until <= {tick}, until, since)) >> {TICK_BITS} FROM {_HELD_AS} AND since <= {tick})"
+
+
+def added_by(reader: Reader, quads: Iterable[Quad], newest: int) -> dict[int, Later]:
     found: dict[int, list[Quad]] = {}
-    for quad in sorted(lost.keys() | gained.keys()):
-        kind, changed = last_change(reader, quad, newest)
-        if kind is not gained.get(quad):
-            found.setdefault(changed, []).append(quad)
-    return found
-
-
-def last_change(reader: Reader, quad: Quad, newest: int) -> tuple[Kind | None, int]:
-    """How a quad that was once held is held now, and the version that made it so."""
-    conditions = reader.conditions({column: [term] for column, term in zip("spog", quad, strict=True)})
-    query = f"SELECT kind, since, until FROM quads {conditions} AND kind < 2 AND since <= ? ORDER BY id DESC LIMIT 1"
-    kind, since, until = reader.db.execute(query, (last_tick(newest),)).fetchone()
-    if until is not None and until <= last_tick(newest):
-        return None, version_of(until)
-    return (Kind.KEPT if kind else Kind.STATED), version_of(since)
-
-
-def added_by(reader: Reader, quads: Iterable[Quad], newest: int) -> dict[int, list[Quad]]:
-    found: dict[int, list[Quad]] = {}
+    query = f"SELECT {_last_change(newest)} FROM (SELECT ? s, ? p, ? o, ? g) q"
     for quad in sorted(set(quads)):
-        found.setdefault(last_change(reader, quad, newest)[1], []).append(quad)
-    return found
+        found.setdefault(reader.one(query, *map(reader.terms.id, quad)), []).append(quad)
+    return {version: Later(some[0], len(some) - 1) for version, some in found.items()}

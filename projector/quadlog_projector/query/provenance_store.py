@@ -7,6 +7,7 @@ and data graphs are not stored: a query that names some runs on a copy of the st
 import shutil
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import closing
 from itertools import count
 from pathlib import Path
 
@@ -20,6 +21,7 @@ from quadlog_projector.query.evaluation import Results, evaluate
 from quadlog_projector.storage.generations import has_store, open_store
 from quadlog_projector.storage.oxigraph import parse_lines
 from quadlog_projector.storage.writes import Writes
+from quadlog_schemas.balances import in_pieces
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Term, Triple, to_graph, variables_in
@@ -135,16 +137,15 @@ class ProvenanceStore:
         names = [graph for graph in wanted if read_name(graph)]
         for graph in names:
             patterns: Sequence[Pattern | None] = wanted[graph] or (None,)
-            for pattern in patterns:
-                triples = self._triples(graph, pattern)
+            for triples in (page for pattern in patterns for page in self._triples(graph, pattern)):
                 lines.update([f"{s} {p} {o} {graph} .\n" for s, p, o in triples])
                 if len(default) > 1 and graph in default:
                     lines.update([f"{s} {p} {o} .\n" for s, p, o in triples])
-            if len(lines) > _QUADS:
-                raise InvalidRequest(
-                    f"The query would need more than {_QUADS:,} quads of version graphs. Name the graphs that it is "
-                    "about, or narrow the patterns that bind GRAPH's variable."
-                )
+                if len(lines) > _QUADS:
+                    raise InvalidRequest(
+                        f"The query would need more than {_QUADS:,} quads of version graphs. Name the graphs that it "
+                        "is about, or narrow the patterns that bind GRAPH's variable."
+                    )
         if default:  # FROM takes the place of the provenance graph.
             store = ox.Store()
         else:
@@ -155,10 +156,10 @@ class ProvenanceStore:
             store = ox.Store(self._scratch / str(number))
         for graph in names:
             store.add_graph(ox.NamedNode(graph[1:-1]))
-        store.bulk_extend(parse_lines(list(lines)))
+        store.bulk_extend(quad for piece in in_pieces(lines) for quad in parse_lines([piece]))
         return store
 
-    def _triples(self, name: Term, pattern: Pattern | None) -> list[Triple]:
+    def _triples(self, name: Term, pattern: Pattern | None) -> Iterator[list[Triple]]:
         reader, meant = self._reader, read_name(name)
         columns = {}
         if pattern and isinstance(pattern[1], str):
@@ -174,11 +175,15 @@ class ProvenanceStore:
             where = f"kind < 2 AND {(rows if at & 1 else 'until = :tick') if meant.data else LIVE}"
         conditions = reader.conditions({**columns, **({"g": [graph]} if graph else {})})
         if conditions is None:
-            return []
+            return
         if isinstance(meant, Step) and meant.data:
             conditions = conditions[conditions.index("WHERE") :]  # The tick is more selective than any term.
-        found = reader.db.execute(f"SELECT s, p, o, g FROM quads {conditions} AND {where}", {"tick": at}).fetchall()
-        return [quad[:3] for quad in reader.quads(found)]
+        with closing(
+            reader.db.execute(f"SELECT s, p, o, g FROM quads {conditions} AND {where}", {"tick": at})
+        ) as found:
+            while page := found.fetchmany(_PAGE):
+                yield [quad[:3] for quad in reader.quads(page)]
+                reader.terms.trim()
 
     def close(self) -> None:
         del self._store

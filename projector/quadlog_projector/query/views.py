@@ -9,15 +9,12 @@ from typing import NamedTuple
 
 import pyoxigraph as ox
 
-from quadlog_projector.history.layout import last_tick
+from quadlog_projector.history.differences import pages_only_in
 from quadlog_projector.history.reader import ClosureAt, Reader, View
 from quadlog_projector.query.slices import slice_for
-from quadlog_projector.semantics.ledger import Delta
-from quadlog_projector.storage.deltas import to_writes
 from quadlog_projector.storage.oxigraph import parse_lines
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.graphsets import members
-from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, to_graph
 from quadlog_schemas.vocabulary import DEFAULT
@@ -101,10 +98,7 @@ class Views:
 
     def _is_near(self, version: int, rows: int) -> bool:
         """Whether undoing what came after the version is less work than building it."""
-        reader = self._reader
-        ended = "SELECT count(*) FROM (SELECT 1 FROM quads INDEXED BY by_until WHERE until > ? LIMIT ?)"
-        later = reader.last_row(reader.newest()) - rows + reader.one(ended, last_tick(version), rows)
-        return bool(3 * later < rows)
+        return 3 * self._reader.changes_after(version, rows) < rows
 
     def _lines(self, quads: Iterable[Quad], shape: _Shape) -> list[str]:
         plain = self._mode is Mode.PLAIN
@@ -129,12 +123,20 @@ class Views:
 
 def move(store: ox.Store, start: int, end: int, reader: Reader, mode: Mode) -> None:
     """Turn a store of the whole closure at one version into that of another. The index must have both."""
-    if start != end:
-        writes_between(start, end, reader, mode).apply(store)
-
-
-def writes_between(start: int, end: int, reader: Reader, mode: Mode) -> Writes:
-    removed, added = reader.difference(start, end)
+    if start == end:
+        return
+    plain, after, graphs = mode is Mode.PLAIN, ClosureAt(reader, end), Writes()
     dropped, created = reader.graph_difference(start, end)
-    delta = Delta({Kind.STATED: list(removed)}, {Kind.STATED: list(added)}, created=created, dropped=dropped)
-    return to_writes([delta], ClosureAt(reader, end), mode)
+    graphs.graphs = dict.fromkeys(dropped, False) | dict.fromkeys(created, True)
+    for quads in pages_only_in(reader, start, end):
+        writes = Writes()
+        writes.remove(quads, after, plain=plain)
+        # A graph goes once it is empty, or all its quads would go in one transaction.
+        graphs.graphs |= writes.graphs
+        writes.graphs = {}
+        writes.apply(store)
+    graphs.apply(store)
+    for quads in pages_only_in(reader, end, start):
+        writes = Writes()
+        writes.add(quads, plain=plain)
+        writes.apply(store)
