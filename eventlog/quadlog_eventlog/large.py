@@ -5,7 +5,7 @@ import tempfile
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from typing import TypeAlias
 
 from cramjam import zstd
@@ -62,6 +62,16 @@ def _recut(pieces: Iterable[bytes], size: int) -> Iterator[bytes]:
         rest = data[whole:]
     if rest:
         yield rest
+
+
+def packed(pieces: Iterable[bytes]) -> Body:
+    """Bytes if they are few together, and else a file."""
+    pieces, first, size = iter(pieces), [], 0
+    for piece in pieces:
+        first.append(piece)
+        if (size := size + len(piece)) > LARGE:
+            return PackedBody(chain(first, pieces))
+    return b"".join(first)
 
 
 def compress(data: bytes) -> bytes:

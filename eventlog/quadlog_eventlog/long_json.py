@@ -2,24 +2,24 @@
 
 import os
 import re
-from collections.abc import Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from cramjam import zstd
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 from pydantic_core import from_json, to_json
 
 from quadlog_eventlog import large
-from quadlog_eventlog.large import Body, PackedBody, Shelf, compress, slices
+from quadlog_eventlog.large import Body, Shelf, compress, packed, slices
 from quadlog_schemas import lines
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event
 from quadlog_schemas.lines import Lines
-from quadlog_schemas.records import ChangeRecord
+from quadlog_schemas.records import ChangeRecord, Receipt
+from quadlog_schemas.reports import Diff
 from quadlog_schemas.settings import Model
 
-M = TypeVar("M", bound=Model)
+M = TypeVar("M", bound=BaseModel)
 Path = tuple[str | int, ...]
 
 LONG = 64 << 10
@@ -29,23 +29,29 @@ _MARK = os.urandom(16).hex()
 """With a number, it stands for a long string. Nothing that is stored or shown has it."""
 _MARKED = re.compile(rb"%s([0-9]+)" % _MARK.encode())
 _NEWLINES = (rb"\n", rb"\u000a", rb"\u000A")
-_NQUADS: dict[type[Model], Any] = {
+_QUADS = ("stated", "kept", "inferred")
+_OPERATIONS = {"operations": [{"added": _QUADS, "removed": _QUADS, "hidden": ("added", "removed")}]}
+NQUADS: dict[type[BaseModel], Any] = {
     Event: {"body": ("quads", "add", "remove", "keep")},
-    ChangeRecord: {
-        "operations": [
-            {
-                "added": ("stated", "kept", "inferred"),
-                "removed": ("stated", "kept", "inferred"),
-                "hidden": ("added", "removed"),
-            }
-        ]
-    },
+    ChangeRecord: _OPERATIONS,
+    Receipt: _OPERATIONS,
+    Diff: {"lost": _QUADS, "gained": _QUADS},
 }
 """The fields that may hold Lines, in the shape of the JSON."""
 
 
 def dump(model: Model, limit: int) -> Body:
     """Raises ValueError for text that is not Unicode, and InvalidRequest as soon as the JSON passes the limit."""
+    return packed(_within(json_pieces(model, exclude_none=True), limit))
+
+
+def json_pieces(model: Model, **options: Any) -> Iterable[bytes]:
+    """As `model_dump_json`."""
+    return rendered(lambda mark: model.__pydantic_serializer__.to_json(model, fallback=mark, warnings=False, **options))
+
+
+def rendered(render: Callable[[Callable[[object], str]], bytes]) -> Iterable[bytes]:
+    """`render` writes JSON, given a fallback for pydantic, which leaves a place for each Lines."""
     texts: list[Lines] = []
 
     def mark(text: object) -> str:
@@ -54,26 +60,17 @@ def dump(model: Model, limit: int) -> Body:
         texts.append(text)
         return f"{_MARK}{len(texts) - 1}"
 
-    skeleton = model.__pydantic_serializer__.to_json(model, exclude_none=True, fallback=mark, warnings=False)
-    if not texts:
-        if len(skeleton) > limit:
-            raise _too_large(limit)
-        return skeleton
-    pieces, first, size = _within(_spliced(skeleton, texts), limit), [], 0
-    for piece in pieces:
-        first.append(piece)
-        if (size := size + len(piece)) > large.LARGE:
-            return PackedBody(chain(first, pieces))
-    return b"".join(first)
+    skeleton = render(mark)
+    return _spliced(skeleton, texts) if texts else [skeleton]
 
 
-def load(model: type[M], body: Body) -> M:
-    """As `model_validate_json`, in one pass. In a large body, long N-Quads become Lines."""
+def load(model: type[M], body: Body, shape: Any = None) -> M:
+    """As `model_validate_json`, in one pass. In a large body, long N-Quads become Lines. `shape` is as in NQUADS."""
     if isinstance(body, bytes):
         return model.model_validate_json(body)
     try:
         skeleton, texts = _cut(body)
-        places = dict(_places(from_json(skeleton), _NQUADS.get(model, ()), ()))
+        places = dict(_places(from_json(skeleton), shape or NQUADS.get(model, ()), ()))
     except ValueError as error:
         # The parser saw only a part, so its line and column would mislead.
         problem = {"error": str(error).partition(" at line ")[0]}
@@ -109,7 +106,7 @@ def _spliced(skeleton: bytes, texts: Sequence[Lines]) -> Iterator[bytes]:
         yield from map(_escaped, texts[int(part)].pieces()) if at % 2 else [part]
 
 
-def _within(pieces: Iterator[bytes], limit: int) -> Iterator[bytes]:
+def _within(pieces: Iterable[bytes], limit: int) -> Iterator[bytes]:
     size = 0
     for piece in pieces:
         if (size := size + len(piece)) > limit:
@@ -212,7 +209,7 @@ def _places(value: Any, shape: Any, path: Path) -> Iterator[tuple[int, Path]]:
 def _with_text(value: Any, path: Path, text: Lines) -> Any:
     step, rest = path[0], path[1:]
     if isinstance(step, int):
-        return (*value[:step], _with_text(value[step], rest, text), *value[step + 1 :])
+        return type(value)((*value[:step], _with_text(value[step], rest, text), *value[step + 1 :]))
     if rest:
         return value.model_copy(update={step: _with_text(getattr(value, step), rest, text)})
     return value.with_texts(**{step: text})

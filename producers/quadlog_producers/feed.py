@@ -1,5 +1,6 @@
 """The change records of a log, in order and without a gap."""
 
+import asyncio
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
@@ -20,7 +21,8 @@ async def records(
         async for entries in batches:
             batch = []
             for entry in entries:
-                change = decode_change(entry)
+                is_small = isinstance(entry.body, bytes)
+                change = decode_change(entry) if is_small else await asyncio.to_thread(decode_change, entry)
                 if isinstance(change, ChangeRecord) and change.version > since:
                     if change.version != since + 1:
                         raise Fault(f"The changes log of {log.url} goes from version {since} to {change.version}.")

@@ -8,9 +8,12 @@ from quadlog_eventlog import Entry, Log, Message
 from quadlog_eventlog.codec import CONTENT_TYPE, VERSION
 from quadlog_producers.feed import records
 from quadlog_schemas.errors import Fault, OutcomeUnknown, Unavailable
-from quadlog_syntax.rdfpatch import MEDIA_TYPE, record_to_patch
+from quadlog_schemas.records import ChangeRecord
+from quadlog_syntax.rdfpatch import MEDIA_TYPE, patch_pieces
 
 _DATABASE = "quadlog-database"
+_LARGEST = 100 << 20
+"""The largest request that a broker takes by default."""
 
 
 class Relay:
@@ -41,16 +44,26 @@ class Relay:
             self.version = self._resume(await topic.last(), database)
             async with aclosing(records(self._log, self.version, follow=True)) as batches:
                 async for batch in batches:
-                    await topic.write(
-                        [
-                            Message(
-                                record_to_patch(record, database=database, inferred=self._inferred).encode(),
-                                {CONTENT_TYPE: MEDIA_TYPE, VERSION: str(record.version), _DATABASE: database},
-                            )
-                            for record in batch
-                        ]
-                    )
-                    self.version = batch[-1].version
+                    messages = []
+                    try:
+                        for record in batch:
+                            headers = {CONTENT_TYPE: MEDIA_TYPE, VERSION: str(record.version), _DATABASE: database}
+                            messages.append(Message(self._patch(record, database), headers))
+                    finally:
+                        if messages:  # Those before one that is too large.
+                            await topic.write(messages)
+                            self.version = batch[len(messages) - 1].version
+
+    def _patch(self, record: ChangeRecord, database: str) -> bytes:
+        patch = bytearray()
+        for piece in patch_pieces(record, database=database, inferred=self._inferred):
+            patch += piece.encode()
+            if len(patch) > _LARGEST:
+                raise Fault(
+                    f"Version {record.version} cannot be relayed: a patch is one Kafka record, and its patch has more "
+                    f"than {_LARGEST:,} bytes. Follow this database with `quadlog subscribe` instead."
+                )
+        return bytes(patch)
 
     def _resume(self, last: Entry | None, database: str) -> int:
         if last is None:

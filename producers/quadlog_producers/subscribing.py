@@ -16,6 +16,8 @@ from quadlog_schemas.records import ChangeRecord
 
 SUBSCRIPTION = "subscription/"
 """Starts the name of the note in which a named subscription keeps its version."""
+_MANY = 10_000
+"""Filtering so many quads would hold up the caller's other tasks."""
 
 
 async def resolve(log: Log, since: At) -> int:
@@ -61,10 +63,12 @@ async def follow_log(
                     async for batch in batches:
                         for record in batch:
                             seen = record.version
+                            take = selection.observe if seen <= handled else selection.select
+                            is_quick = selection.is_all or sum(record.counts()) < _MANY
+                            selected = take(record) if is_quick else await asyncio.to_thread(take, record)
                             if seen <= handled:
-                                selection.observe(record)
                                 continue
-                            if selected := selection.select(record):
+                            if selected:
                                 yield selected
                             handled = seen
                         await save()

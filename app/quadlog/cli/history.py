@@ -1,5 +1,6 @@
 """Commands about versions."""
 
+import sys
 from functools import partial
 from itertools import islice
 from typing import Annotated, Any, Literal
@@ -33,11 +34,12 @@ from quadlog.runtime.folder import Folder
 from quadlog.runtime.replay import replay_folder
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import Error, Locked
+from quadlog_schemas.lines import count_of
 from quadlog_schemas.records import Receipt, Status, clash_changes
 from quadlog_schemas.reports import Replay, Version
 from quadlog_schemas.settings import Deletes, Inferences, Mode, Policy
 from quadlog_schemas.vocabulary import HISTORY_PREFIXES
-from quadlog_syntax.rdfpatch import record_to_patch
+from quadlog_syntax.rdfpatch import patch_pieces
 from quadlog_syntax.sparql.naming import declared_prefixes
 
 When = Annotated[str, typer.Argument(metavar="VERSION", help="A number, a time or a name.")]
@@ -126,7 +128,7 @@ def show(
         if as_json or format == "json":
             say_json(record)
         elif format == "patch":
-            print(record_to_patch(record, database=database.id, inferred=inferred), end="")
+            sys.stdout.writelines(patch_pieces(record, database=database.id, inferred=inferred))
         else:
             display = Display(database.prefixes | declared_prefixes(record.text or ""))
             printing.record(record, display, inferred=inferred, in_full=True)
@@ -148,13 +150,12 @@ def diff(
             say_json(found)
             return
         if format == "patch":
-            print(found.to_patch(), end="")
+            sys.stdout.writelines(found.patch_pieces())
         else:
             for line in printing.quad_lines(found.lost, found.gained, Display(database.prefixes)):
                 say(line)
-        remark(
-            f"From version {found.start} to {found.end}: {len(found.added):,} added, {len(found.removed):,} removed."
-        )
+        added, removed = found.counts()
+        remark(f"From version {found.start} to {found.end}: {added:,} added, {removed:,} removed.")
 
 
 def blame(
@@ -293,9 +294,9 @@ def _show_outcome(found: Replay, display: Display) -> None:
         say(line)
     if next(lines, None):
         say("… and more; --json has it all.")
-    added, removed = len(found.difference.added), len(found.difference.removed)
+    added, removed = found.difference.counts()
     say(f"In the end it has {added:,} quads that the original lacks, and lacks {removed:,} that the original has.")
-    gained, lost = (side.stated.count("\n") for side in (found.difference.gained, found.difference.lost))
+    gained, lost = (count_of(side.text_of("stated")) for side in (found.difference.gained, found.difference.lost))
     say(
         f"Of stated quads, it gains {gained:,} and loses {lost:,}."
         if gained or lost

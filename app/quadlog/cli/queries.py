@@ -35,6 +35,7 @@ from quadlog.cli.terminal import is_terminal, progress, until_stopped
 from quadlog.remote import connect
 from quadlog.runtime.folder import log_of
 from quadlog_eventlog import open_log
+from quadlog_eventlog.long_json import json_pieces
 from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.subscribing import follow_log
 from quadlog_projector.query.evaluation import Results
@@ -42,7 +43,7 @@ from quadlog_projector.storage.head import first_record
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.records import ChangeRecord
-from quadlog_syntax.rdfpatch import record_to_patch
+from quadlog_syntax.rdfpatch import patch_pieces
 from quadlog_syntax.sparql.naming import declared_prefixes, read_term
 
 ResultsFormat = Annotated[
@@ -210,9 +211,10 @@ def _shower(shape: str, database: str, prefixes: dict[str, str]) -> Callable[[Ch
         if shape == "text":
             printing.record(record, Display(prefixes))
         elif shape == "patch":
-            sys.stdout.buffer.write(record_to_patch(record, database=database, inferred=True).encode())
+            sys.stdout.buffer.writelines(map(str.encode, patch_pieces(record, database=database, inferred=True)))
         else:
-            sys.stdout.buffer.write(record.model_dump_json(exclude_none=True).encode() + b"\n")
+            sys.stdout.buffer.writelines(json_pieces(record, exclude_none=True))
+            sys.stdout.buffer.write(b"\n")
         sys.stdout.flush()
 
     return show

@@ -13,9 +13,11 @@ from datetime import timedelta
 from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
+from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 from rich.text import Text
 
+from quadlog_eventlog.long_json import rendered
 from quadlog_projector.storage.logger import logger
 from quadlog_schemas.progress import LoadProgress, watching
 
@@ -61,7 +63,13 @@ def complain(message: str) -> None:
 
 
 def say_json(value: Any) -> None:
-    print(json.dumps(to_jsonable_python(value), ensure_ascii=False))
+    def render(mark: Callable[[object], str]) -> bytes:
+        is_model = isinstance(value, BaseModel)
+        plain = value.model_dump(mode="json", fallback=mark, warnings=False) if is_model else to_jsonable_python(value)
+        return json.dumps(plain, ensure_ascii=False).encode(errors="surrogatepass")
+
+    sys.stdout.writelines(piece.decode(errors="surrogatepass") for piece in rendered(render))
+    print()
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

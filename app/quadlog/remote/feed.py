@@ -1,11 +1,14 @@
 """A server's change feed."""
 
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from quadlog.api.wire import Page, Problem
 from quadlog.remote.transport import Transport
+from quadlog_eventlog import large
+from quadlog_eventlog.large import Body
 from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.values import as_graph, as_resource, one_or_more
 from quadlog_projector.storage.logger import logger
@@ -56,7 +59,7 @@ def _follow(transport: Transport, version: int, filters: dict[str, list[str]]) -
                         raise transport.parse(Problem, event[b"data"]).to_error()
                     if b"data" in event:
                         yield transport.parse(ChangeRecord, event[b"data"])
-                    version = int(event.get(b"id", version))
+                    version = int(bytes(event[b"id"])) if b"id" in event else version
         except Unavailable as error:
             if transport.is_closed:
                 raise
@@ -64,13 +67,32 @@ def _follow(transport: Transport, version: int, filters: dict[str, list[str]]) -
         time.sleep(_RETRY_SECONDS)
 
 
-def _events(chunks: Iterable[bytes]) -> Iterator[dict[bytes, bytes]]:
+def _events(chunks: Iterator[bytes]) -> Iterator[dict[bytes, Body]]:
     """As our server writes them. httpx's own lines would break at U+2028 too, which JSON may hold."""
     pending = bytearray()
+
+    def rest_of_line(start: bytes) -> Iterator[bytes]:
+        for chunk in chain([start], chunks):
+            data, newline, rest = chunk.partition(b"\n")
+            yield data
+            if newline:
+                pending[:] = rest
+                return
+        raise Unavailable("The change feed ended within a record.")
+
     for chunk in chunks:
         searched = max(len(pending) - 1, 0)
         pending += chunk
-        if (end := pending.rfind(b"\n\n", searched)) >= 0:
-            whole, pending = bytes(pending[:end]), pending[end + 2 :]
-            for event in whole.split(b"\n\n"):
-                yield dict(line.partition(b": ")[::2] for line in event.split(b"\n"))
+        while True:
+            if (end := pending.rfind(b"\n\n", searched)) >= 0:
+                whole, pending[:] = bytes(pending[:end]), pending[end + 2 :]
+                yield from map(_fields, whole.split(b"\n\n"))
+            if len(pending) <= large.LARGE:
+                break
+            head, _, start = bytes(pending).partition(b"data: ")
+            yield _fields(head) | {b"data": large.packed(rest_of_line(start))}
+            searched = 0
+
+
+def _fields(event: bytes) -> dict[bytes, Body]:
+    return dict(line.partition(b": ")[::2] for line in event.split(b"\n"))

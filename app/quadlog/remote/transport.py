@@ -12,13 +12,14 @@ import httpx
 from pydantic import TypeAdapter, ValidationError
 
 from quadlog.api.warnings import warn_caller
-from quadlog.api.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Problem, is_loopback, is_server
-from quadlog_eventlog.large import Body, slices
+from quadlog.api.wire import CUT_SHORT, PROBLEM_MEDIA_TYPE, WARNING, Page, Problem, is_loopback, is_server
+from quadlog_eventlog.large import Body, packed, slices
+from quadlog_eventlog.long_json import NQUADS, load
 from quadlog_producers.delivery import outcome_unknown, patience
 from quadlog_schemas.errors import Error, InvalidRequest, Unavailable
 from quadlog_schemas.events import EVENT_MEDIA_TYPE
 from quadlog_schemas.progress import report
-from quadlog_schemas.records import Receipt
+from quadlog_schemas.records import ChangeRecord, Receipt
 
 T = TypeVar("T")
 
@@ -26,6 +27,7 @@ _CONNECT_SECONDS = 10
 _IN_MEMORY = 4 << 20
 _PIECE = 1 << 20
 _TAIL = 1 << 14
+_NQUADS: dict[Any, Any] = {**NQUADS, Page: {"records": [NQUADS[ChangeRecord]]}}
 _FROM_PROXIES = (502, 503, 504)
 
 
@@ -112,20 +114,22 @@ class Transport:
             kind = Unavailable if response.status_code in _FROM_PROXIES else Error
             raise kind(f"{self.url} answered {response.status_code} {response.reason_phrase}. Is it a quadlog server?")
 
-    def parse(self, kind: type[T], text: bytes) -> T:
+    def parse(self, kind: type[T], text: Body) -> T:
         try:
-            return cast(T, _adapter(cast(Any, kind)).validate_json(text))
+            if not isinstance(text, bytes) and (shape := _NQUADS.get(kind)):
+                return cast(T, load(cast(Any, kind), text, shape))
+            return cast(T, _adapter(cast(Any, kind)).validate_json(bytes(text)))
         except ValidationError:
             raise Error(f"The answer from {self.url} is not a quadlog server's, or is a newer release's.") from None
 
     def get(self, kind: type[T], path: str, /, **parameters: Any) -> T:
         with self.stream("GET", path, parameters) as response:
-            return self.parse(kind, response.read())
+            return self.parse(kind, packed(response.iter_bytes()))
 
     def post(self, kind: type[T], path: str) -> T:
         """For work that takes as long as the database is large."""
         with self.stream("POST", path, timeout=httpx.Timeout(None, connect=_CONNECT_SECONDS)) as response:
-            return self.parse(kind, response.read())
+            return self.parse(kind, packed(response.iter_bytes()))
 
     def write(self, path: str, event_id: str, parameters: Mapping[str, Any], event: Body | None = None) -> Receipt:
         """If the connection breaks, it asks once more: the event's id makes that safe."""
@@ -133,7 +137,7 @@ class Transport:
         for _ in range(2):
             try:
                 with self.stream("POST", path, parameters, **self._upload(event)) as response:
-                    return self.parse(Receipt, response.read())
+                    return self.parse(Receipt, packed(response.iter_bytes()))
             except NeverSent:
                 if failure is None:
                     raise

@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import AsyncGenerator, Callable
 from contextlib import aclosing
 from functools import partial
+from itertools import chain
 from typing import Any
 from urllib.parse import urlencode
 
@@ -16,15 +17,17 @@ from starlette.types import Send
 from quadlog.api.wire import Page, Problem
 from quadlog.server.negotiation import Offers, choose, with_charset
 from quadlog.server.parameters import Parameters, graph_named, in_url
-from quadlog.server.responses import JSON, WhileConnected, abridged, send_part, start
+from quadlog.server.responses import JSON, WhileConnected, abridged, bodies_response, send_bodies, send_part, start
 from quadlog.server.served import Served, served_by
+from quadlog_eventlog.large import Body, packed
+from quadlog_eventlog.long_json import json_pieces
 from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
 from quadlog_producers.values import as_named
 from quadlog_schemas.errors import Error, Unavailable
 from quadlog_schemas.records import ChangeRecord
 from quadlog_syntax import rdfpatch
-from quadlog_syntax.rdfpatch import record_to_patch
+from quadlog_syntax.rdfpatch import patch_pieces
 
 _EVENTS, _PATCH = "text/event-stream", rdfpatch.MEDIA_TYPE
 _OFFERS: Offers = {JSON: ("json",), _EVENTS: ("sse", "events"), _PATCH: ("patch", "text/rdf-patch")}
@@ -84,11 +87,11 @@ async def changes(request: Request) -> Response:
     since = request.headers.get("last-event-id") or parameters.since
     after, selection = await asyncio.to_thread(served.subscription, since, parameters.filters(served.prefixes))
 
-    def encode(record: ChangeRecord) -> bytes:
+    def encode(record: ChangeRecord) -> Body:
         if media_type == _PATCH:
-            return record_to_patch(record, database=served.id, inferred=parameters.inferred).encode()
-        text = abridged(record, parameters.max_quads).model_dump_json(exclude_none=True).encode()
-        return b"id: %d\ndata: %b\n\n" % (record.version, text) if media_type == _EVENTS else text
+            return packed(map(str.encode, patch_pieces(record, database=served.id, inferred=parameters.inferred)))
+        text = json_pieces(abridged(record, parameters.max_quads), exclude_none=True)
+        return packed(chain([b"id: %d\ndata: " % record.version], text, [b"\n\n"]) if media_type == _EVENTS else text)
 
     batches = partial(_batches, served, after, selection, encode)
     if media_type == _EVENTS:
@@ -98,17 +101,18 @@ async def changes(request: Request) -> Response:
     following = urlencode({**given, "since": after}, doseq=True)
     headers = {"Link": f'</changes?{following}>; rel="next"', "Vary": "Accept"}
     if media_type == _PATCH:
-        return Response(b"".join(parts), headers=headers, media_type=_PATCH)
-    body = b'{"records":[%b],"next":%d,"more":%b}' % (b",".join(parts), after, b"true" if more else b"false")
-    return Response(body, headers=headers, media_type=JSON)
+        return bodies_response(parts, _PATCH, headers)
+    listed = [each for part in parts for each in (b",", part)][1:]
+    end = b'],"next":%d,"more":%b}' % (after, b"true" if more else b"false")
+    return bodies_response([b'{"records":[', *listed, end], JSON, headers)
 
 
-_Batch = list[tuple[int, bytes]]
+_Batch = list[tuple[int, Body]]
 """Versions and their records, which are empty where the filters let nothing through."""
 
 
 async def _batches(
-    served: Served, after: int, selection: Selection, encode: Callable[[ChangeRecord], bytes], *, follow: bool
+    served: Served, after: int, selection: Selection, encode: Callable[[ChangeRecord], Body], *, follow: bool
 ) -> AsyncGenerator[_Batch, None]:
     def prepare(batch: list[ChangeRecord]) -> _Batch:
         return [(each.version, encode(chosen) if (chosen := selection.select(each)) else b"") for each in batch]
@@ -120,8 +124,8 @@ async def _batches(
             yield await asyncio.to_thread(prepare, batch)
 
 
-async def _page(batches: AsyncGenerator[_Batch, None], after: int, limit: int) -> tuple[list[bytes], int]:
-    parts: list[bytes] = []
+async def _page(batches: AsyncGenerator[_Batch, None], after: int, limit: int) -> tuple[list[Body], int]:
+    parts: list[Body] = []
     size, last = 0, after + _PAGE_VERSIONS
     async with aclosing(batches):
         async for batch in batches:
@@ -149,7 +153,7 @@ async def _stream(served: Served, batches: AsyncGenerator[_Batch, None], after: 
             if coming.done():
                 batch = coming.result()
                 version, last = batch[-1]
-                await send_part(send, b"".join(part for _, part in batch) + (b"" if last else b"id: %d\n\n" % version))
+                await send_bodies(send, [part for _, part in batch] + ([] if last else [b"id: %d\n\n" % version]))
                 coming = asyncio.ensure_future(anext(batches))
             else:
                 await send_part(send, b": still here\n\n")

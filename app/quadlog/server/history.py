@@ -13,11 +13,12 @@ from quadlog.api.wire import Info, Refused
 from quadlog.server.guard import caller_of
 from quadlog.server.negotiation import essence
 from quadlog.server.parameters import Writing, graph_named, in_url_or_form, sources_named, with_headers
-from quadlog.server.responses import JSON, WRITTEN, abridged, receipt_response
+from quadlog.server.responses import JSON, WRITTEN, abridged, bodies_response, model_response, receipt_response
 from quadlog.server.served import Served, served_by
 from quadlog.server.uploads import received
 from quadlog_eventlog import large, long_json
 from quadlog_eventlog.codec import describe
+from quadlog_eventlog.large import packed
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Tag, Update
 from quadlog_schemas.records import ChangeRecord, Receipt
@@ -88,10 +89,10 @@ def log(
     return list(found)
 
 
-@router.get("/show")
-def show(db: Db, at: At = None, max_quads: Most = None) -> ChangeRecord:
+@router.get("/show", response_model=ChangeRecord)
+def show(db: Db, at: At = None, max_quads: Most = None) -> Response:
     """One version's change record."""
-    return abridged(db.show(at), max_quads)
+    return model_response(abridged(db.show(at), max_quads))
 
 
 @router.get("/receipt")
@@ -112,8 +113,8 @@ def diff(
     """What turns version `a` into version `b`."""
     found = db.diff(a, b, inferred=inferred, graph=_graph(db, graph))
     if format == "patch":
-        return Response(found.to_patch(), media_type=rdfpatch.MEDIA_TYPE)
-    return Response(found.model_dump_json(), media_type=JSON)
+        return bodies_response([packed(map(str.encode, found.patch_pieces()))], rdfpatch.MEDIA_TYPE)
+    return model_response(found)
 
 
 @router.get("/blame")

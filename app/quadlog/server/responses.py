@@ -1,17 +1,22 @@
 """Answers that several routes give."""
 
 import asyncio
-from collections.abc import Awaitable, Callable, Iterator
-from itertools import islice
+from collections.abc import Awaitable, Callable, Iterator, Sequence
+from itertools import groupby, islice
 from typing import IO, Any
 
 from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from quadlog.api.wire import PROBLEM_MEDIA_TYPE, Problem
+from quadlog_eventlog.large import Body, packed, slices
+from quadlog_eventlog.long_json import json_pieces
+from quadlog_schemas.balances import in_pieces
 from quadlog_schemas.errors import Error
 from quadlog_schemas.events import UNMET
+from quadlog_schemas.lines import Text, gathered, lines_of
 from quadlog_schemas.records import ChangeRecord, Quads, Receipt, Rejected, Status
+from quadlog_schemas.settings import Model
 
 JSON = "application/json"
 WRITTEN: dict[int | str, dict[str, Any]] = {
@@ -31,12 +36,24 @@ def etag(version: int) -> dict[str, str]:
 
 def receipt_response(receipt: Receipt, status: int = 200, *, unmet: int = 412, changes: bool = False) -> Response:
     """A dry run's quads are sent only on request, as clients of the first release refuse the field."""
-    body = receipt.__pydantic_serializer__.to_json(
-        receipt, exclude={"operations"} if receipt.dry_run and not changes else None
-    )
+    body = packed(json_pieces(receipt, exclude={"operations"} if receipt.dry_run and not changes else None))
     if receipt.status is Status.REJECTED:
         status = unmet if (receipt.reason or "").startswith(UNMET) else 409
-    return Response(body, status, None if receipt.dry_run else etag(receipt.version), JSON)
+    return bodies_response([body], JSON, None if receipt.dry_run else etag(receipt.version), status)
+
+
+def model_response(model: Model) -> Response:
+    """For one that may hold any number of quads."""
+    return bodies_response([packed(json_pieces(model))], JSON)
+
+
+def bodies_response(
+    bodies: Sequence[Body], media_type: str, headers: dict[str, str] | None = None, status: int = 200
+) -> Response:
+    if all(isinstance(body, bytes) for body in bodies):
+        return Response(b"".join(map(bytes, bodies)), status, headers, media_type)
+    headers = {**(headers or {}), "Content-Length": str(sum(map(len, bodies)))}
+    return StreamingResponse((chunk for body in bodies for chunk in slices(body, _CHUNK)), status, headers, media_type)
 
 
 def error_response(error: Exception) -> Response:
@@ -64,16 +81,19 @@ def abridged(record: ChangeRecord, max_quads: int | None) -> ChangeRecord:
     if max_quads is None:
         return record
 
-    def cut(text: str) -> str:
-        return "".join(f"{line}\n" for line in islice(text.split("\n", max_quads)[:-1], max_quads))
+    def cut(text: Text) -> Text:
+        return gathered(in_pieces(f"{line}\n" for line in islice(lines_of(text), max_quads)))
+
+    def cut_kinds(quads: Quads) -> Quads:
+        return quads.with_texts(**{kind: cut(text) for kind, text in quads})
 
     operations = [
         operation.model_copy(
             update={
-                "added": Quads(**{kind: cut(text) for kind, text in operation.added}),
-                "removed": Quads(**{kind: cut(text) for kind, text in operation.removed}),
-                "tagged": {name: cut(text) for name, text in operation.tagged.items()},
-                "untagged": {name: cut(text) for name, text in operation.untagged.items()},
+                "added": cut_kinds(operation.added),
+                "removed": cut_kinds(operation.removed),
+                "tagged": {name: str(cut(text)) for name, text in operation.tagged.items()},
+                "untagged": {name: str(cut(text)) for name, text in operation.untagged.items()},
             }
         )
         for operation in record.operations
@@ -111,6 +131,16 @@ class WhileConnected(Response):
 async def start(send: Send, headers: dict[str, str]) -> None:
     raw = [(name.lower().encode(), value.encode()) for name, value in headers.items()]
     await send({"type": "http.response.start", "status": 200, "headers": raw})
+
+
+async def send_bodies(send: Send, bodies: Sequence[Body]) -> None:
+    for is_small, run in groupby(bodies, lambda body: isinstance(body, bytes)):
+        for chunk in (
+            [b"".join(map(bytes, run))] if is_small else (each for body in run for each in slices(body, _CHUNK))
+        ):
+            await send_part(send, chunk)
+            if not is_small:
+                await asyncio.sleep(0)  # Sending to a client that is quick, or gone, lets nothing else run.
 
 
 async def send_part(send: Send, data: bytes, *, last: bool = False) -> None:

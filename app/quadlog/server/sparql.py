@@ -32,11 +32,11 @@ from quadlog.server.parameters import (
 )
 from quadlog.server.pool import Pool
 from quadlog.server.responses import (
-    JSON,
     WRITTEN,
     WhileConnected,
     abridged,
     etag,
+    model_response,
     receipt_response,
     send_part,
     start,
@@ -145,7 +145,7 @@ async def preview(request: Request) -> Response:
         raise InvalidRequest("Only an update can be previewed.")
     parameters = Previewing.read(given)
     record = await asyncio.to_thread(served_by(request).preview, await _event(request, parameters, given))
-    return Response(abridged(record, parameters.max_quads).model_dump_json(), media_type=JSON)
+    return await asyncio.to_thread(lambda: model_response(abridged(record, parameters.max_quads)))
 
 
 async def _operation(request: Request) -> Given:
