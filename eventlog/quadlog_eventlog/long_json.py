@@ -42,7 +42,9 @@ NQUADS: dict[type[BaseModel], Any] = {
 
 def dump(model: Model, limit: int) -> Body:
     """Raises ValueError for text that is not Unicode, and InvalidRequest as soon as the JSON passes the limit."""
-    return packed(_within(json_pieces(model, exclude_none=True), limit))
+    pieces = json_pieces(model, exclude_none=True)
+    checked = _within(pieces, limit)
+    return next(checked) if isinstance(pieces, list) else packed(checked)
 
 
 def json_pieces(model: Model, **options: Any) -> Iterable[bytes]:
@@ -51,7 +53,7 @@ def json_pieces(model: Model, **options: Any) -> Iterable[bytes]:
 
 
 def rendered(render: Callable[[Callable[[object], str]], bytes]) -> Iterable[bytes]:
-    """`render` writes JSON, given a fallback for pydantic, which leaves a place for each Lines."""
+    """`render` writes JSON with the given fallback for pydantic. If that meets no Lines, this is a list of one."""
     texts: list[Lines] = []
 
     def mark(text: object) -> str:

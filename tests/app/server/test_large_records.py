@@ -1,7 +1,6 @@
 """Whatever reads a large record gives what it gives for a small one, and never has its N-Quads as one string."""
 
 import asyncio
-import json
 from contextlib import closing, contextmanager
 
 import pytest
@@ -134,7 +133,7 @@ def test_a_command_prints_the_same_when_it_streams(filled, arguments):
         found = cli(arguments[0], filled, *arguments[1:])
     assert (sorted(found.out.split("\n")), found.err) == (sorted(expected.out.split("\n")), expected.err)
     if "--json" in arguments:
-        assert json.loads(expected.out)
+        assert found.json_lines()
 
 
 def test_a_subscriber_filters_a_long_record(filled):
