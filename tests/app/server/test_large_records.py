@@ -3,6 +3,7 @@
 import asyncio
 from contextlib import closing, contextmanager
 
+import pyoxigraph as ox
 import pytest
 
 import quadlog
@@ -13,10 +14,12 @@ from quadlog_projector.audit import digests
 from quadlog_projector.audit.what_if import Drift, same_outcome
 from quadlog_projector.history import index, reverts
 from quadlog_projector.history.reader import Reader
+from quadlog_projector.query.views import move
 from quadlog_projector.storage import tables
 from quadlog_schemas import lines
 from quadlog_schemas.errors import Unavailable
 from quadlog_schemas.records import Kind
+from quadlog_schemas.settings import Mode
 from quadlog_syntax.rdfpatch import record_to_patch
 from tests.app.server.servers import serving
 from tests.support.command import cli
@@ -196,3 +199,29 @@ def test_records_are_compared_on_disk_and_whatever_the_order_of_their_lines(fill
         assert list(lines.lines_of(drift.diff(1).lost.text_of("stated"))) == sorted(stated[:100])
         drift.advance(with_stated(stated[100:]), record)
         assert not drift.diff(2)
+
+
+def test_a_store_is_moved_over_large_versions_in_pages(filled):
+    def contents(store):
+        return set(store), set(store.named_graphs())
+
+    with closing(Reader(filled / "history")) as reader:
+        moved, stores = ox.Store(), {version: ox.Store() for version in (0, 1, 3)}
+        for version, store in stores.items():
+            move(store, 0, version, reader, Mode.RDFS)
+        with shrunk():
+            for start, end in ((0, 3), (3, 1), (1, 0)):
+                move(moved, start, end, reader, Mode.RDFS)
+                assert contents(moved) == contents(stores[end])
+    assert len(stores[1]) > 4 * COUNT
+
+
+def test_building_indexes_again_leaves_the_connection_as_it_was(tmp_path):
+    settings = "SELECT * FROM pragma_temp_store, pragma_cache_size"
+    with closing(tables.connect(tmp_path / "file", "CREATE TABLE t (n); CREATE INDEX i ON t (n);", 1)) as db, shrunk():
+        before = db.execute(settings).fetchall()
+        db.execute("BEGIN")
+        with tables.adding(db, "t", 500):
+            tables.run_flat(db, "INSERT INTO t {rows}", 1, range(500))
+        assert db.execute("SELECT count(*) FROM t INDEXED BY i WHERE n >= 100").fetchone() == (400,)
+        assert db.execute(settings).fetchall() == before
