@@ -1,11 +1,10 @@
 """The change records of a log, in order and without a gap."""
 
-import asyncio
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
 
 from quadlog_eventlog import Log
-from quadlog_eventlog.codec import decode_change
+from quadlog_eventlog.codec import decoded
 from quadlog_eventlog.scanning import scan
 from quadlog_eventlog.versions import position_of_version
 from quadlog_schemas.errors import Fault
@@ -21,8 +20,7 @@ async def records(
         async for entries in batches:
             batch = []
             for entry in entries:
-                is_small = isinstance(entry.body, bytes)
-                change = decode_change(entry) if is_small else await asyncio.to_thread(decode_change, entry)
+                change = await decoded(entry)
                 if isinstance(change, ChangeRecord) and change.version > since:
                     if change.version != since + 1:
                         raise Fault(f"The changes log of {log.url} goes from version {since} to {change.version}.")

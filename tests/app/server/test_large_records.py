@@ -10,6 +10,7 @@ import quadlog
 from quadlog.remote.feed import _events
 from quadlog_eventlog import Entry, large, long_json
 from quadlog_eventlog.codec import encode_record
+from quadlog_producers import relaying
 from quadlog_projector.audit import digests
 from quadlog_projector.audit.what_if import Drift, same_outcome
 from quadlog_projector.history import index, reverts
@@ -149,6 +150,16 @@ def test_a_subscriber_filters_a_long_record(filled):
         assert found == expected
         assert is_long(found[0].operations[0].added)
         assert record_to_patch(found[2], database="d").count("\nD ") == COUNT - 1
+
+
+def test_a_relay_refuses_a_patch_that_no_kafka_record_holds(filled, monkeypatch):
+    with quadlog.open(filled) as db:
+        first, second = db.show(0), db.show(1)
+    monkeypatch.setattr(relaying, "_LARGEST", 5000)
+    relay = relaying.Relay(None, "topic", inferred=False)
+    assert relay._patch(first, "d") == record_to_patch(first, database="d").encode()
+    with pytest.raises(quadlog.Fault, match="Version 1 cannot be relayed"):
+        relay._patch(second, "d")
 
 
 def test_the_history_takes_long_records_a_piece_at_a_time(filled, tmp_path):
