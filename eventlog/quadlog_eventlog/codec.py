@@ -12,6 +12,7 @@ from quadlog_eventlog.interface import MAX_BODY, Entry, Message
 from quadlog_eventlog.long_json import dump, load, outline
 from quadlog_schemas.errors import Fault, InvalidRequest, UnknownFormat
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, FORMAT, Event
+from quadlog_schemas.lines import Lines
 from quadlog_schemas.records import DUPLICATE_MEDIA_TYPE, RECORD_MEDIA_TYPE, REVISION, ChangeRecord, Duplicate
 
 CONTENT_TYPE = "Content-Type"
@@ -28,6 +29,13 @@ def encode_event(event: Event, limit: int = MAX_BODY) -> Message:
         return Message(dump(event, limit), _EVENT_HEADERS)
     except ValueError as error:
         raise InvalidRequest(f"The event holds text that is not valid Unicode: {error}") from None
+
+
+async def encoded(event: Event, limit: int) -> Message:
+    """As `encode_event`, and a large event does not stall the loop."""
+    if any(isinstance(value, Lines) for value in vars(event.body).values()):
+        return await asyncio.to_thread(encode_event, event, limit)
+    return encode_event(event, limit)
 
 
 def encode_record(record: ChangeRecord, revision: int = REVISION) -> Message:

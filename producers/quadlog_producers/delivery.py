@@ -9,10 +9,10 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from quadlog_eventlog import Log, Message, Stream
-from quadlog_eventlog.codec import decode_heading, decoded, encode_event
+from quadlog_eventlog.codec import decode_heading, decoded, encoded
 from quadlog_eventlog.scanning import scan
 from quadlog_schemas.errors import Error, OutcomeUnknown, Unavailable
-from quadlog_schemas.events import Event, Load
+from quadlog_schemas.events import Event
 from quadlog_schemas.records import ChangeRecord, Duplicate, Receipt, Rejected, Status
 
 _QUEUED_BYTES = 64 << 20
@@ -97,8 +97,7 @@ class Courier:
 
     async def send(self, event: Event, limit: int) -> Delivery:
         """Waits while the queue is full."""
-        is_large = isinstance(event.body, Load) and not isinstance(event.body.text_of("quads"), str)
-        message = await asyncio.to_thread(encode_event, event, limit) if is_large else encode_event(event, limit)
+        message = await encoded(event, limit)
         async with self._turn:
             while len(self._queue) >= self._capacity or self._bytes >= _QUEUED_BYTES:
                 self._drained.clear()

@@ -1,6 +1,7 @@
 """Bodies of more than 16 MiB, on both logs."""
 
 import asyncio
+import errno
 import functools
 import json
 import sqlite3
@@ -11,6 +12,7 @@ from zlib import crc32
 import pytest
 from cramjam import zstd
 
+import quadlog
 from quadlog_eventlog import LargeBody, Message, Stream, large, open_log
 from quadlog_eventlog.codec import decode_change, encode_event, encode_record
 from quadlog_eventlog.copying import copy
@@ -108,6 +110,35 @@ async def test_a_bad_large_event_is_rejected_under_its_id(folder):
     found = read_event(entry, "other", Limits())
     assert isinstance(found, Unreadable)
     assert (found.id, "Invalid JSON" in found.reason) == ("mine", True)
+
+
+async def test_a_bare_document_is_read_in_pieces(connect, monkeypatch):
+    monkeypatch.setattr(Lines, "__str__", None)
+    monkeypatch.setattr(LargeBody, "__bytes__", None)
+    body = PackedBody(map(str.encode, Made().pieces()))
+    async with await connect() as log:
+        await log.append([Message(body, {"Content-Type": "application/n-quads", "quadlog-replace": "true"})])
+        [entry] = await read_all(log)
+    load = read_event(entry, "other", Limits()).body
+    assert isinstance(load.text_of("quads"), Lines)
+    assert (load.text_of("quads"), load.replace) == (Made(), True)
+
+    def fail(*_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(lines.Spool, "write", fail)
+    with pytest.raises(Fault, match="temporary folder"):
+        read_event(entry, "other", Limits())
+
+
+async def test_a_producer_gets_the_receipt_of_a_large_event(connect, tmp_path):
+    [url] = connect.args
+    options = {"log": url} if isinstance(url, str) else {}
+    with quadlog.open(tmp_path / "store" if options else url, **options) as db:
+        async with quadlog.Producer(str(url)) as sender:
+            receipt = await (await sender.send(event(Made())))
+        assert (receipt.event_id, receipt.added.stated) == ("big", 18_000)
+        assert db.submit(event(Made())) == receipt
 
 
 async def test_a_large_row_is_as_the_format_says(folder):

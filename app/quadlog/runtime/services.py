@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from quadlog.api.forks import check_process
 from quadlog.runtime.folder import Folder
 from quadlog_eventlog import Log, Stream
-from quadlog_eventlog.codec import encode_event
+from quadlog_eventlog.codec import encode_event, encoded
 from quadlog_eventlog.threads import Threads
 from quadlog_producers.delivery import outcome_unknown, patience
 from quadlog_producers.relaying import Relay
@@ -133,7 +133,8 @@ class StateService(Service):
 
     async def submit(self, events: Sequence[Event], timeout: float | None) -> list[Receipt]:
         self.check()
-        messages = [encode_event(event, self.state.published.limits.request_bytes) for event in events]
+        limit = self.state.published.limits.request_bytes
+        messages = [encode_event(event, limit) if self._inline else await encoded(event, limit) for event in events]
         loop = asyncio.get_running_loop()
         futures: list[asyncio.Future[Receipt]] = [loop.create_future() for _ in events]
         for event, future in zip(events, futures, strict=True):

@@ -11,10 +11,11 @@ from quadlog_eventlog import Body, Entry
 from quadlog_eventlog.codec import CONTENT_TYPE, describe, refuse_newer_format
 from quadlog_eventlog.large import slices
 from quadlog_eventlog.long_json import load, outline
-from quadlog_schemas.errors import InvalidRequest
+from quadlog_schemas.errors import Fault, InvalidRequest
 from quadlog_schemas.events import EVENT_MEDIA_TYPE, Event, Load
 from quadlog_schemas.settings import Limits, Options
 from quadlog_syntax.documents import read_document
+from quadlog_syntax.documents.data import collected
 
 _OPTION_HEADERS = tuple(Options.model_fields)
 _EVENT_HEADERS = ("id", "user", "message", "if_version", "if_exists", "if_absent")
@@ -30,7 +31,7 @@ class Unreadable(NamedTuple):
 
 
 def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreadable:
-    """Raises Fault for a damaged log, and UnknownFormat for an event that must wait for a newer projector."""
+    """Raises Fault if the log or the machine fails, and UnknownFormat if the event must wait for a newer projector."""
     content_type = entry.headers.get(CONTENT_TYPE)
     named = _header(entry, "id") or default_id
     if entry.unreadable:
@@ -52,6 +53,8 @@ def read_event(entry: Entry, default_id: str, limits: Limits) -> Event | Unreada
             named = _id_within(entry.body, named)
         return Unreadable(named, f"The record is not a valid event: {describe(error)}.")
     except InvalidRequest as error:
+        if isinstance(cause := error.__context__, OSError) and cause.errno:  # Of a temporary file, so of this machine.
+            raise Fault(f"{error} Check the temporary folder, or name another in TMPDIR.") from cause
         return Unreadable(named, str(error))
 
 
@@ -77,7 +80,7 @@ def _header(entry: Entry, name: str) -> str | None:
 
 def _bare_event(entry: Entry, content_type: str, default_id: str, limits: Limits) -> Event:
     body = read_document(
-        bytes(entry.body),
+        entry.body if isinstance(entry.body, bytes) else collected(entry.body.pieces()),
         name="the record",
         format=content_type,
         base=_header(entry, "base"),
