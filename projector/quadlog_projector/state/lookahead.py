@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from typing import NamedTuple
 
 from quadlog_eventlog import Entry
@@ -9,12 +10,16 @@ from quadlog_projector.state.intake import read_event
 from quadlog_projector.state.state import State
 from quadlog_schemas.errors import Error
 from quadlog_schemas.events import Event, Update
-from quadlog_schemas.settings import Limits
+from quadlog_schemas.settings import Limits, Mode
+from quadlog_schemas.terms import Triple, is_resource
+from quadlog_schemas.vocabulary import TYPE
 from quadlog_syntax.sparql import parse_update
 from quadlog_syntax.sparql.algebra import Modify, Request
 
 _EVENTS = 100
 _SMALL_BYTES = 4096
+_CLASSES = 32
+"""A node that has more is left to the event that needs them."""
 _UNNAMED = "urn:quadlog:unnamed"
 
 
@@ -52,11 +57,21 @@ class Lookahead:
                 with suppress(Error, RecursionError):
                     self._parsed[position] = Parsed(event, parse_update(event.body, limits))
         self._state.receipts.expect([event.id for _, event in events])
-        self._state.ledger.terms.find(
-            term
-            for parsed in filter(None, self._parsed.values())
-            for operation in parsed.request.operations
-            if isinstance(operation, Modify) and operation.where is None
-            for quad in (*operation.delete, *operation.insert)
-            for term in quad[:3]
+        self._fetch(
+            [
+                quad[:3]
+                for parsed in filter(None, self._parsed.values())
+                for operation in parsed.request.operations
+                if isinstance(operation, Modify) and operation.where is None
+                for quad in (*operation.delete, *operation.insert)
+            ]
         )
+
+    def _fetch(self, triples: list[Triple]) -> None:
+        """Have the ledger remember what deciding asks first: each node's classes, and each triple's quads."""
+        ledger = self._state.ledger
+        ledger.terms.find(chain.from_iterable(triples))
+        if self._state.head.mode is not Mode.PLAIN:
+            objects = {o for _, p, o in triples if p != TYPE and is_resource(o)}
+            ledger.links(TYPE, objects.union(s for s, _, _ in triples), limit=_CLASSES)
+        ledger.rows(triples)
