@@ -1,23 +1,30 @@
 """RDF Patch: rows that add and delete quads, as Apache Jena and RDF Delta read and write them."""
 
 import re
+import sqlite3
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import closing
 
 import pyoxigraph as ox
 
 from quadlog_schemas.balances import in_pieces, net, quads_in
-from quadlog_schemas.errors import InvalidSyntax
+from quadlog_schemas.errors import Error, InvalidSyntax
 from quadlog_schemas.events import Patch
 from quadlog_schemas.patches import WRITABLE_LABEL, is_label, is_prefix, stored_label, write_patch
 from quadlog_schemas.records import ChangeRecord
 from quadlog_schemas.terms import Term, from_node, is_iri
 from quadlog_schemas.vocabulary import DEFAULT, XSD
+from quadlog_syntax.patch_rows import Rows, RowsOnDisk
 
 MEDIA_TYPE = "application/rdf-patch"
 """With no charset: Fuseki's Kafka connector matches the header whole."""
 
 _DEPTH = 64
+_AHEAD = 1 << 20
+"""The text that must follow a token, unless the patch ends, for it to be surely whole."""
+_LONGEST_TERM = 17 << 20
+_TERMS_KEPT = 50_000
 _STRING = "|".join(
     rf"{q}{q}{q}(?:[^{q}\\]++|\\.|{q}(?!{q}{q}))*+{q}{q}{q}|{q}(?!{q}{q})(?:[^{q}\\\r\n]++|\\.)*+{q}" for q in "\"'"
 )
@@ -38,7 +45,18 @@ _VALUE = re.compile(r"""[<"']|[+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?\Z|true\Z|false\Z"
 
 def read_patch(text: str, *, name: str = "the patch") -> Patch:
     """The net effect of the rows, in order. Rows outside a transaction count, and those of an aborted one do not."""
-    return _Reader(text.removeprefix("\ufeff"), name).read()
+    return _Reader([text.removeprefix("\ufeff")], name).read(Rows())
+
+
+def read_large_patch(pieces: Iterable[str], name: str) -> Patch:
+    """As `read_patch`, in bounded memory. The text may be cut anywhere."""
+    try:
+        with closing(RowsOnDisk()) as rows:
+            return _Reader(pieces, name).read(rows)
+    except sqlite3.OperationalError as error:
+        raise Error(
+            f"Cannot read {name}: its temporary copy failed ({error}). Set TMPDIR to a folder with room."
+        ) from None
 
 
 def record_to_patch(record: ChangeRecord, *, database: str, inferred: bool = False) -> str:
@@ -66,22 +84,44 @@ def patch_id(database: str, version: int) -> str:
 
 
 class _Reader:
-    def __init__(self, text: str, name: str) -> None:
+    def __init__(self, pieces: Iterable[str], name: str) -> None:
         self._name = name
-        self._text = text
-        self._tokens = _TOKEN.finditer(text)
+        self._text = ""
+        self._counted = 0, 1, 1
+        """An index into the text, with its line and column."""
+        self._tokens = self._matches(iter(pieces))
         self._terms: dict[str, Term] = {}
         self._token = ""
         self._index = 0
 
-    def read(self) -> Patch:
-        quads: dict[str, bool] = {}
+    def _matches(self, pieces: Iterator[str]) -> Iterator[re.Match[str]]:
+        self._text = next(pieces, "")
+        for piece in pieces:
+            end = 0
+            for match in _TOKEN.finditer(self._text):
+                ahead = len(self._text) - match.end()
+                if ahead < _AHEAD or (match[1] in ("<", '"', "'") and ahead < _LONGEST_TERM):
+                    break
+                end = match.end()
+                yield match
+            self._counted = 0, *self._place(end)
+            self._text = self._text[end:] + piece
+        yield from _TOKEN.finditer(self._text)
+
+    def _place(self, index: int) -> tuple[int, int]:
+        start, line, column = self._counted
+        lines = self._text.count("\n", start, index)
+        column = index - self._text.rfind("\n", start, index) if lines else column + index - start
+        self._counted = index, line + lines, column
+        return line + lines, column
+
+    def read(self, rows: Rows) -> Patch:
         prefixes: dict[str, str | None] = {}
-        row_quads, row_prefixes = quads, prefixes
-        begun: int | None = None
+        row_prefixes = prefixes
+        begun: tuple[int, int] | None = None
         while code := self._next():
             if code in ("A", "D"):
-                row_quads[self._quad()] = code == "A"
+                rows.put(self._quad(), code == "A")
                 continue
             if code in ("PA", "PD"):
                 prefix, iri = self._prefix(code == "PA")
@@ -90,14 +130,15 @@ class _Reader:
             if code in ("TX", "TB"):
                 if begun is not None:
                     raise self._error("a transaction begins inside another. End the first with TC or TA.")
-                begun, row_quads, row_prefixes = self._index, {}, {}
+                begun, row_prefixes = self._place(self._index), {}
+                rows.begin()
             elif code in ("TC", "TA"):
                 if begun is None:
                     raise self._error(f"{code} ends a transaction that no TX began.")
+                rows.end(commit=code == "TC")
                 if code == "TC":
-                    quads.update(row_quads)
                     prefixes.update(row_prefixes)
-                begun, row_quads, row_prefixes = None, quads, prefixes
+                begun, row_prefixes = None, prefixes
             elif code == "H":
                 if not re.fullmatch(r"""\w[\w-]*|".+"|'.+'""", self._next()):
                     raise self._expected("the name of a header")
@@ -106,13 +147,9 @@ class _Reader:
                 raise self._expected("a row that begins with H, TX, TC, TA, A, D, PA or PD")
             self._end(self._next())
         if begun is not None:
-            self._index = begun
-            raise self._error("this transaction is never ended by TC or TA. The patch may be truncated.")
-        return Patch(
-            remove="".join([line for line, added in quads.items() if not added]),
-            add="".join([line for line, added in quads.items() if added]),
-            prefixes={prefix: iri for prefix, iri in prefixes.items() if iri is not None},
-        )
+            raise self._error("this transaction is never ended by TC or TA. The patch may be truncated.", begun)
+        patch = Patch(prefixes={prefix: iri for prefix, iri in prefixes.items() if iri is not None})
+        return patch.with_texts(remove=rows.text(added=False), add=rows.text(added=True))
 
     def _next(self) -> str:
         match = next(self._tokens)
@@ -153,6 +190,8 @@ class _Reader:
             if self._next() != ")>>":
                 raise self._expected("the ')>>' that ends a triple term")
             return f"<<( {triple} )>>"
+        if len(self._terms) >= _TERMS_KEPT:
+            self._terms.clear()
         term = self._terms[token] = self._convert(token)
         return term
 
@@ -196,7 +235,6 @@ class _Reader:
         found = f"{self._token[:80]!r}." if self._token else "the end. The patch may be truncated."
         return self._error(f"expected {what}, but found {found}")
 
-    def _error(self, problem: str) -> InvalidSyntax:
-        line = self._text.count("\n", 0, self._index) + 1
-        column = self._index - self._text.rfind("\n", 0, self._index)
+    def _error(self, problem: str, place: tuple[int, int] | None = None) -> InvalidSyntax:
+        line, column = place or self._place(self._index)
         return InvalidSyntax(f"Cannot read {self._name}, line {line}, column {column}: {problem}", line, column)

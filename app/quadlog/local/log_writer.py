@@ -10,8 +10,8 @@ from quadlog.local.streams import Producer
 from quadlog.runtime.loop import LoopThread
 from quadlog_producers.delivery import Delivery, patience
 from quadlog_schemas.errors import InvalidRequest, Locked, OutcomeUnknown
-from quadlog_schemas.events import Event, Load
-from quadlog_schemas.lines import size_of
+from quadlog_schemas.events import Event
+from quadlog_schemas.lines import Lines
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import Receipt
 from quadlog_schemas.settings import Limits
@@ -63,7 +63,7 @@ class LogWriter(Writable):
         if dry_run:
             raise self._needs_store()
         delivery: Delivery = self._thread.run(self._producer.send(event))
-        size = size_of(event.body.text_of("quads")) if isinstance(event.body, Load) else 0
+        size = sum(field.size for field in vars(event.body).values() if isinstance(field, Lines))
         deadline = time.monotonic() + (patience(_PATIENCE, size) or 0)
         while True:
             try:

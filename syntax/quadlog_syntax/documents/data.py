@@ -26,6 +26,10 @@ class Data:
     def __len__(self) -> int:
         return self.size
 
+    @property
+    def is_large(self) -> bool:
+        return self.size > IN_MEMORY
+
     def read(self, start: int, size: int) -> bytes:
         if isinstance(self._held, bytes):
             return self._held[start : start + size]

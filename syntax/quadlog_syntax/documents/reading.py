@@ -1,5 +1,6 @@
 """From the bytes of a document to the body of an event."""
 
+import codecs
 import re
 from collections.abc import Callable
 from operator import attrgetter
@@ -32,7 +33,7 @@ from quadlog_syntax.documents.jsonld import read_jsonld
 from quadlog_syntax.documents.problems import DEFAULT_LIMIT, allowance, excerpt, malformed, overgrown, unreadable
 from quadlog_syntax.documents.rdfxml import read_rdfxml
 from quadlog_syntax.documents.turtle import read_turtle
-from quadlog_syntax.rdfpatch import read_patch
+from quadlog_syntax.rdfpatch import read_large_patch, read_patch
 
 _LITERAL_OR_LABEL = re.compile(r'".*"|(?<![^ ])_:[^ ]+')
 _ENDS_IN_DOT = re.compile(r"_:[^ ]*\._*(?![^ ])")
@@ -118,6 +119,8 @@ def _read(
         _refuse_mistake(ends, name)
         return Update(text=data.whole().decode(), base=base)
     if format is Format.PATCH:
+        if data.is_large:
+            return read_large_patch(codecs.iterdecode(data.chunks("reading"), "utf-8"), name)
         return read_patch(data.whole().decode(), name=name)
     if is_blank(ends):
         return Load(quads="")

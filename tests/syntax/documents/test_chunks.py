@@ -9,6 +9,7 @@ import pytest
 
 from quadlog_schemas import lines
 from quadlog_schemas.errors import InvalidRequest
+from quadlog_syntax import rdfpatch
 from quadlog_syntax.documents import data, formats, read_document
 
 TURTLE = '@prefix : <http://a/> .\n# <<( "\n' + "".join(f':s{n} :p """é{n}\n€ "" <<(""", {n} .\n' for n in range(70))
@@ -20,6 +21,8 @@ NODES = "".join(
     f'<r:Description r:about="&a;s{n}" a:p="é\n{n}\t."><a:q>€{n}</a:q></r:Description>\n' for n in range(30)
 )
 TAGGED = TURTLE + ":s :p :o {| <urn:quadlog:tripleset> :seen |} .\n:s :q :o .\n"
+ROWS = "".join(f'A <a:s> <a:p> """é{n}\n{"long " * 20}""" @en .\n' for n in range(30))
+PATCH = f"{ROWS}TX .\nD <a:s> <a:p> 1 .\nA <a:s> <a:p> 2 .\nTA .\nTX .\nA <a:s> <a:p> 3 .\nD <a:s> <a:p> 3 .\nTC .\n"
 GOOD = {
     "turtle": TURTLE.encode(),
     "crlf": TURTLE.replace("\n", "\r\n").encode(),
@@ -39,6 +42,8 @@ BAD = {
     "byte": (TURTLE.encode() + b':s :p "\xc3\xa9\xff" .', "line 143, column 9: the byte 0xFF"),
     "nesting": ((TURTLE + ":s :p " + "<<( :s :p " * 65).encode(), "line 143: triple terms nest"),
     "bases": ((TURTLE + "BASE <http://a/>\n" + f"BASE <{'b' * 600}/>\n" * 2).encode(), "line 145: a base"),
+    "patch row": ((PATCH + "A <a:s> 1 .").encode(), "line 69, column 9"),
+    "cut patch": ((PATCH + " TX .\n" + ROWS).encode(), "line 69, column 2: this transaction"),
     "cut gzip": (gzip.compress(TURTLE.encode())[:-3], "truncated"),
     "cut xml": ((XML % NODES).encode()[:-9], "line 65, column 1: the XML ends"),
     "xml iri": ((XML % (NODES + '<r:Description r:about="a b" a:p=""/>')).encode(), "line 65"),
@@ -51,6 +56,7 @@ def shrink(request, monkeypatch):
         monkeypatch.setattr(data, "CHUNK", request.param)
         monkeypatch.setattr(data, "IN_MEMORY", 50)
         monkeypatch.setattr(formats, "_OPENING", 100)
+        monkeypatch.setattr(rdfpatch, "_AHEAD", 10)
         monkeypatch.setattr(lines, "PIECE", 300)
 
     return apply
@@ -74,6 +80,15 @@ def test_an_error_has_the_same_place(document, problem, shrink):
     with pytest.raises(InvalidRequest) as cut:
         read_document(document)
     assert str(cut.value) == str(whole.value)
+
+
+def test_a_patch_has_the_same_effect(shrink):
+    whole = read_document(PATCH.encode())
+    shrink()
+    cut = read_document(PATCH.encode())
+    assert isinstance(cut.text_of("add"), lines.Spool)
+    assert (cut.add, cut.remove) == (whole.add, whole.remove)
+    assert (cut.add.count("\n"), cut.remove.count("\n")) == (30, 1)
 
 
 def test_node_ids_that_are_no_labels_stay_apart(shrink):
