@@ -16,6 +16,7 @@ from quadlog.api import writable
 from quadlog.cli.terminal import phase_text
 from quadlog_eventlog import large
 from quadlog_producers import building, files
+from quadlog_producers.delivery import patience
 from quadlog_projector.storage import progress
 from quadlog_schemas import lines
 from quadlog_schemas.settings import Limits
@@ -59,6 +60,15 @@ def test_paths_streams_and_archives(tmp_path):
         assert db.load(tmp_path / "a.nt", replace=True).removed.stated == 300
         assert "No triple went to" in db.load(document(300, "<http://a/g>"), "http://a/h").warnings[0]
         assert count(db) == 600
+
+
+@pytest.mark.usefixtures("_never_whole")
+def test_a_patch(tmp_path):
+    rows = b"".join(b"A " + line for line in document(300).splitlines(keepends=True))
+    with serving(tmp_path / "kb") as client, quadlog.connect(client.url) as db:
+        client.post("/store", content=rows).raise_for_status()
+        assert count(db) == 300
+        assert db.load(rows.replace(b"A ", b"D ")).removed.stated == 300
 
 
 @pytest.mark.usefixtures("_never_whole")
@@ -112,6 +122,18 @@ def test_a_producer_loads_with_progress(tmp_path):
     assert list(dict.fromkeys(step.phase for step in steps)) == ["reading", "logging", "waiting"]
     with quadlog.open(tmp_path / "kb") as db:
         assert count(db) == 300
+
+
+def test_a_wait_goes_on_while_there_is_progress(tmp_path, monkeypatch):
+    quadlog.open(tmp_path / "kb").close()
+    reports = [("deciding", done, 9) for done in range(4)]
+    with serving(tmp_path / "kb", replica=True) as client:
+        client.engine.timeout = 0.01
+        monkeypatch.setattr(progress, "latest", lambda: reports.pop(0) if len(reports) > 1 else reports[0])
+        with pytest.raises(quadlog.OutcomeUnknown):
+            client.engine.submit([quadlog.Event(body=quadlog.Patch())])
+    assert reports == [("deciding", 3, 9)]
+    assert [patience(60, size) for size in (1000, 160 << 20)] == [60, 660]
 
 
 def test_a_withdrawn_load_cannot_be_logged(tmp_path):
