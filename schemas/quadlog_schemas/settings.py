@@ -165,9 +165,21 @@ class Limits(Model):
     """The processor time for evaluating the WHERE clauses of one event."""
     memory_bytes: int = Field(default=3 << 29, ge=1 << 28)
     """The memory for evaluating one WHERE clause."""
+    in_memory: int = unless_default(5_000_000, ge=1, le=1 << 40)
+    """The quads that one step of an event holds in memory, where it cannot take them a page at a time."""
     joins: int = unless_default(3_000_000, ge=1, le=1 << 40)
-    """The ways in which the rules join facts, for one event's additions."""
+    """The ways in which the rules join facts, for one page of an event's additions."""
     equals: int = unless_default(128, ge=2, le=1 << 40)
     """The individuals that are all the same."""
-    record_bytes: int = unless_default(1900 << 20, ge=1 << 16, le=1900 << 20)
+    record_bytes: int | None = unless_default(None, ge=1 << 16)
     """The text of one event's changes, and of one WHERE clause's values. The most leaves room for JSON's escapes."""
+
+    @property
+    def largest_record(self) -> int:
+        """Unset, `record_bytes` is what a reader of format 1 can take, unless events may be larger than that too."""
+        return self.record_bytes or (1900 << 20 if self.request_bytes <= 2 << 30 else 4 * self.request_bytes)
+
+
+def new_limits() -> Limits:
+    """A new database's, which its first event spells out. They take a load of 100 million triples."""
+    return Limits(request_bytes=1 << 36, bindings=200_000_000, changes=1_000_000_000)

@@ -33,26 +33,23 @@ from quadlog_projector.query.evaluation import Results, needs_no_options, read_q
 from quadlog_projector.query.stores import Stores, answer
 from quadlog_projector.state.decider import rehearse
 from quadlog_projector.state.documents import as_difference
-from quadlog_projector.state.state import State
+from quadlog_projector.state.large_documents import is_large
 from quadlog_projector.storage.head import first_record
 from quadlog_schemas.display import Display
 from quadlog_schemas.errors import InvalidRequest
-from quadlog_schemas.events import Event, Load, Patch, Settings
+from quadlog_schemas.events import Event, Load, Settings
 from quadlog_schemas.graphsets import members
-from quadlog_schemas.lines import pieces_of
 from quadlog_schemas.moments import At
 from quadlog_schemas.records import ChangeRecord, Receipt, Rejected, Status
 from quadlog_schemas.reports import Derivation, Diff, Interval, OpenClash, Replay, Stats, Tally, Verification, Version
 from quadlog_schemas.settings import Defaults, Limits, Mode
 from quadlog_schemas.terms import Quad, to_quads
-from quadlog_schemas.vocabulary import DEFAULT, TYPE
+from quadlog_schemas.vocabulary import TYPE
 from quadlog_syntax.documents import rdf_format, write_document
-from quadlog_syntax.documents.reading import graphs_in, is_empty
+from quadlog_syntax.documents.reading import is_empty
 
 _BARE_QUERIES = 256
 
-_DIFFERENCE_QUADS = 200_000
-"""If the graphs that a load replaces hold so many, it is logged whole."""
 
 
 class LocalDatabase(Database):
@@ -123,20 +120,9 @@ class LocalDatabase(Database):
 
     def _replace(self, event: Event, load: Load, *, may_retry: bool) -> Receipt:
         """Log just the difference, which is only right for the version that it was taken from."""
-        quads = load.text_of("quads")
-        if is_empty(quads):
+        if is_empty(quads := load.text_of("quads")) or is_large(quads):
             return self.submit(event)
-        target = DEFAULT if load.graph is None else f"<{load.graph}>"
-        graphs = {target if name == DEFAULT else name for piece in pieces_of(quads) for name in graphs_in(piece)}
-
-        def difference(state: State) -> tuple[Patch | None, int]:
-            room = _DIFFERENCE_QUADS
-            for graph in graphs:
-                if (room := room - len(state.ledger.held(g=graph, limit=room))) <= 0:
-                    return None, state.head.version
-            return as_difference(load, state.ledger, event.id), state.head.version
-
-        patch, version = self._engine.with_state(difference)
+        patch, version = self._engine.with_state(lambda s: (as_difference(load, s.ledger, event.id), s.head.version))
         if patch is None or event.if_version not in (None, version):
             return self.submit(event)
         try:

@@ -21,7 +21,7 @@ from quadlog_projector.storage.head import Head
 from quadlog_schemas.errors import Error, InvalidRequest, Locked, Unavailable
 from quadlog_schemas.events import CREATION_ID, Event, Settings
 from quadlog_schemas.records import Receipt
-from quadlog_schemas.settings import Limits
+from quadlog_schemas.settings import new_limits
 
 T = TypeVar("T")
 
@@ -43,7 +43,7 @@ async def open_or_create(
     try:
         if settings is not None and may_create and not await log.end(Stream.UPDATES):
             # Spelt out, so that a later release's defaults cannot change how this database's events are decided.
-            creation = settings.model_copy(update={"limits": settings.limits or Limits()})
+            creation = settings.model_copy(update={"limits": settings.limits or new_limits()})
             await log.append([encode_event(Event(id=CREATION_ID, body=creation))])
         if not folder.state.exists() and not folder.history.exists():
             folder.remember(None if url == str(folder.path) else url)

@@ -80,3 +80,13 @@ class FactsAt:
     ) -> dict[Quad, Kind]:
         pattern = {column: [term] for column, term in zip("spog", (s, p, o, g), strict=True) if term}
         return self._match(pattern, limit, inferred=inferred)
+
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
+        return [self.held(None, p, o, g, inferred=inferred) for g in ([None] if graphsets is None else graphsets)]

@@ -12,11 +12,14 @@ from quadlog_schemas.vocabulary import SAME_AS
 
 
 class Budget:
-    """Of one event."""
+    """Of one event, or of one page of a large one."""
 
     def __init__(self, limits: Limits, prefixes: Mapping[str, str] | None = None) -> None:
         self.limits = limits
         self.prefixes = prefixes
+        self.renew()
+
+    def renew(self) -> None:
         self.spent = Counter[BoundRule]()
         self._total = 0
 

@@ -7,23 +7,25 @@ of reasoning can be behind that.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 
 from quadlog_projector.reasoner.budget import Budget
 from quadlog_projector.reasoner.clashes import clashes_by, clashes_with
 from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT
-from quadlog_projector.reasoner.joins import Joins, Matches
+from quadlog_projector.reasoner.joins import Joins, Matches, by_triple
 from quadlog_projector.reasoner.minimality import settle
 from quadlog_projector.reasoner.program import Role, key_of, role_of
 from quadlog_projector.reasoner.reach import fewest_pairs
-from quadlog_projector.reasoner.tables import Tables, by_triple
+from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.reasoner.transitive import Paths
 from quadlog_projector.reasoner.upheld import effects_not_upheld
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.edits import Edits
 from quadlog_projector.semantics.ledger import Facts, Sides
 from quadlog_projector.semantics.redundancy import prunable
+from quadlog_projector.storage import piles
+from quadlog_projector.storage.piles import Pile
 from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple, is_resource
@@ -42,10 +44,15 @@ class Change:
         self._edits = edits
         self._budget = budget
         self._old, self._new = old, new
+        self._readers = [old]
+        """Those by whose rules the inferred quads have come about."""
         self._limit = new.schema.limit
         self.gone_rules, self.new_rules = old.program.differences(new.program)
         self.added: list[Quad] = []
-        """The quads that the closure lacked when they were written."""
+        """The quads that the closure lacked when they were written, since the last page."""
+        self.after_page: Callable[[], None] | None = None
+        """Called between the pages of a large change. It may empty `added`."""
+        self._restored: list[Quad] = []
         self.shaken: set[Sides] = set()
         """Clashes that lost a premise."""
         self._rebuilt = {
@@ -56,26 +63,80 @@ class Change:
 
     def run(self, removed: Collection[Quad], held: Mapping[Quad, Kind], *, watch_clashes: bool = False) -> None:
         try:
-            offers = self._retract(removed, held, watch_clashes) if removed or self.gone_rules else set()
-            if self.new_rules:
-                offers |= self._conclusions(self.new_rules, self._new, self._limit)
-            self._extend(held, offers)
+            if self._old is self._new:
+                at_risk = effects_not_upheld(removed, self._facts, self._old.effects) if removed else set()
+                self._add(held, self._retract(removed, held, at_risk, watch_clashes) if removed else set())
+            else:
+                self._change_rules(removed, held, watch_clashes)
         except TooManyGraphsets as error:
             raise self._budget.too_many_graphsets(error) from None
 
-    def _conclusions(self, rules: Iterable[BoundRule], tables: Tables, limit: int | None) -> set[Quad]:
-        """All that these rules give, with its effects."""
-        found, others, joins = set[Quad](), list[Quad](), Joins(self._facts, limit=limit)
+    def _change_rules(self, removed: Collection[Quad], held: Mapping[Quad, Kind], watch_clashes: bool) -> None:
+        """A rule may have any number of conclusions. Until its page's turn, one counts as a fact like any other."""
+        facts, old = self._facts, self._old
+        at_risk = old.effects.of_all(removed)
+        for p in self._rebuilt.intersection(rule.head[1] for rule in self.gone_rules if rule.head):
+            at_risk.update(facts.held(p=p, inferred=True))
+        if watch_clashes:
+            self.shaken.update(clashes_by(self.gone_rules, facts))
+        pages = Pile(self._conclusions(self.gone_rules, old, None)).pages()
+        at_risk.update(next(pages, ()))
+        offers = self._retract(removed, held, at_risk, watch_clashes) if removed or at_risk else set()
+        for page in pages:
+            self._extend({}, offers)
+            self._end_page()
+            self._readers = [old, self._new]
+            offers = self._retract((), {}, set(page), watch_clashes)
+        for page in Pile(self._conclusions(self.new_rules, self._new, self._limit)).pages():
+            if len(offers) >= piles.PAGE // 2:
+                self._extend({}, offers)
+                self._end_page()
+                offers = set()
+            offers.update(page)
+        self._add(held, offers)
+
+    def _end_page(self) -> None:
+        if self.after_page:
+            self.after_page()
+
+    def _conclusions(self, rules: Iterable[BoundRule], tables: Tables, limit: int | None) -> Iterator[list[Quad]]:
+        """All that these rules give, with its effects, in pages."""
+        page: set[Quad] = set()
+        for drawn, others in self._drawn_by(rules, tables, limit):
+            for some in self._slices([*drawn, *others], tables):
+                page.update(drawn.intersection(some), tables.effects.of_all(some))
+                if len(page) >= piles.PAGE:
+                    yield [quad for quad in page if tables.program.stores(quad[1])]
+                    page = set()
+                    self._end_page()
+        yield [quad for quad in page if tables.program.stores(quad[1])]
+
+    def _drawn_by(
+        self, rules: Iterable[BoundRule], tables: Tables, limit: int | None
+    ) -> Iterator[tuple[set[Quad], Iterable[Quad]]]:
+        """Conclusions, and for a rule whose body is never stored, the quads among whose effects they are."""
+        joins = Joins(self._facts, limit=limit)
         for rule in rules:
             if not rule.head or role_of(rule) is Role.TRANSITIVE:
                 continue
             if rule.is_from_one_fact and not tables.program.stores(p := rule.body[0][1]):
                 for _, below, _ in tables.causes.origins((SUBJECT, p, OBJECT)).triples:
-                    others += self._facts.held(p=below)
+                    yield from ((set(), page) for page in self._facts.scan(below))
             else:
-                found.update(self._drawn(joins.everywhere(rule), spend=limit is not None and not rule.is_from_one_fact))
-        found |= tables.effects.of_all([*found, *others])
-        return {quad for quad in found if tables.program.stores(quad[1])}
+                for matches in joins.everywhere(rule):
+                    yield self._drawn([matches], spend=limit is not None and not rule.is_from_one_fact), ()
+
+    def _slices(self, quads: Collection[Quad], tables: Tables) -> Iterable[Collection[Quad]]:
+        """Of such a size that the effects of each are about a page."""
+        if len(quads) < _FORESEEN or (count := tables.effects.count(quads)) < 2 * piles.PAGE:
+            return [quads]
+        return piles.pages_of(quads, max(len(quads) * piles.PAGE // count, 1))
+
+    def _add(self, held: Mapping[Quad, Kind], offers: set[Quad]) -> None:
+        for number, some in enumerate(self._slices(held, self._new) if self.after_page else [held]):
+            if number:
+                self._end_page()
+            self._extend(held if some is held else {quad: held[quad] for quad in some}, set() if number else offers)
 
     def _drawn(
         self, matches: Iterable[Matches], *, spend: bool, copies: dict[str, set[Quad]] | None = None
@@ -98,7 +159,8 @@ class Change:
         tables, program, joins = self._new, self._new.program, Joins(self._facts, limit=self._limit)
         if held:
             offers = offers | tables.effects.of_all(held) if offers else tables.effects.of_all(held)
-        unjoined, self.added = self.added, list(self.added)
+        unjoined, self._restored = self._restored, []
+        self.added += unjoined
         copies: dict[str, set[Quad]] = {}
         while held or offers or unjoined or self._rebuilt:
             paths = self._paths_through(held, offers)
@@ -140,29 +202,24 @@ class Change:
         if rule.head and rule.head[1] not in self._new.schema.predicates:
             self._budget.spend(rule, pairs)
 
-    def _retract(self, removed: Collection[Quad], held: Mapping[Quad, Kind], watch_clashes: bool) -> set[Quad]:
+    def _retract(
+        self, removed: Collection[Quad], held: Mapping[Quad, Kind], at_risk: set[Quad], watch_clashes: bool
+    ) -> set[Quad]:
         """Gives the quads that still follow and are not written yet."""
-        facts, old, new = self._facts, self._old, self._new
-        if old is new:
-            at_risk = effects_not_upheld(removed, facts, old.effects)
-        else:
-            at_risk = old.effects.of_all(removed) | self._conclusions(self.gone_rules, old, None)
-            for p in self._rebuilt.intersection(rule.head[1] for rule in self.gone_rules if rule.head):
-                at_risk.update(facts.held(p=p, inferred=True))
-            if watch_clashes:
-                self.shaken.update(clashes_by(self.gone_rules, facts))
+        facts = self._facts
         roles = [Role.JOIN, Role.TRANSITIVE, *([Role.CLASH, Role.TYPE_CLASH] if watch_clashes else ())]
         lost = self._let_go(removed, held, roles)
         doubted = {quad[:3] for quad in at_risk}.union(lost)
-        paths = {p: Paths(facts, *each, self._limit) for p, each in old.program.transitive.items()}
+        transitive = {p: each for tables in self._readers for p, each in tables.program.transitive.items()}
+        paths = {p: Paths(facts, *each, self._limit) for p, each in transitive.items()}
         seen, going, offers = set(doubted), dict[Quad, Kind](), set[Quad]()
         while doubted:
             falling = self._unsupported(doubted, lost, offers)
             going.update(dict.fromkeys(falling, _INFERRED))
-            doubted = self._depending_on(falling, paths) - seen
+            doubted = set[Triple]().union(*(self._depending_on(falling, paths, each) for each in self._readers)) - seen
             seen |= doubted
-            if watch_clashes:
-                self.shaken.update(clashes_with(falling, facts, old))
+            for tables in self._readers if watch_clashes else ():
+                self.shaken.update(clashes_with(falling, facts, tables))
         self._edits.write(dict.fromkeys(going), going)
         return offers | self._derive_again(lost)
 
@@ -209,8 +266,7 @@ class Change:
                 offers.update([(*triple, g) for g in sure if g not in own])
         return falling
 
-    def _depending_on(self, falling: list[Quad], paths: dict[Term, Paths]) -> set[Triple]:
-        old = self._old
+    def _depending_on(self, falling: list[Quad], paths: dict[Term, Paths], old: Tables) -> set[Triple]:
         drawn = self._drawn(old.triggered(Role.JOIN, falling, Joins(self._facts, limit=None)), spend=False)
         found = {quad[:3] for quad in drawn}
         for p in paths.keys() & {quad[1] for quad in falling}:
@@ -218,7 +274,7 @@ class Change:
         if old.program.joins_facts:  # Else they are all effects of what was removed, and so are their own effects.
             effects = (
                 effects_not_upheld(falling, self._facts, old.effects)
-                if old is self._new
+                if self._old is self._new
                 else old.effects.of_all(falling)
             )
             found.update([quad[:3] for quad in effects])
@@ -245,5 +301,5 @@ class Change:
             )
             seeds = by_triple(self._drawn(matches, spend=False))
             restored |= Paths(facts, *tables.program.transitive[p], self._limit).restore(seeds)
-        self.added += settle({}, restored, facts, self._edits, tables.schema)
+        self._restored = settle({}, restored, facts, self._edits, tables.schema)
         return found | tables.effects.of_all([*found, *restored])

@@ -3,7 +3,7 @@
 A shape is a fact whose subject and object are stand-ins, unless some rule singles them out.
 """
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Iterator
 from heapq import heappop, heappush
 from typing import NamedTuple, TypeAlias
@@ -88,6 +88,12 @@ class Effects:
         typings, found = self.grouped(quads)
         found.update([(x, TYPE, cls, g) for classes, nodes in typings for cls, g in classes for x in nodes])
         return found
+
+    def count(self, quads: Iterable[Quad]) -> int:
+        """Roughly how many effects they have."""
+        alike = Counter((p, o if p == TYPE else None) for _, p, o, _ in quads)
+        sizes = {key: len(self.table((SUBJECT, key[0], key[1] or OBJECT), ANYWHERE).others) for key in alike}
+        return sum(count * sizes[key] for key, count in alike.items())
 
     def grouped(self, quads: Iterable[Quad]) -> Grouped:
         """A node's edges of one predicate and graphset all type it alike, so that is done once."""

@@ -1,6 +1,6 @@
 """The reasoner of one event, as the semantics see it."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 
 from quadlog_projector.reasoner.budget import Budget
@@ -9,13 +9,13 @@ from quadlog_projector.reasoner.closure import Change
 from quadlog_projector.reasoner.effects import ANYWHERE
 from quadlog_projector.reasoner.memory import Memory, NoFacts
 from quadlog_projector.reasoner.program import Role
-from quadlog_projector.reasoner.proofs import held_grounds
+from quadlog_projector.reasoner.proofs import held_grounds, implying, reached_from
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.reasoner.trials import Trial
 from quadlog_projector.reasoner.upheld import effects_not_upheld, may_be_outdone
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.edits import Edits
-from quadlog_projector.semantics.ledger import Facts, Ledger
+from quadlog_projector.semantics.ledger import Facts, Ledger, Sides
 from quadlog_projector.semantics.reasoner import Cause, Clashes, Ground
 from quadlog_projector.semantics.schema import Schema
 from quadlog_schemas.records import Kind
@@ -35,7 +35,7 @@ def closure_of(quads: Iterable[Quad], empty: Schema, limits: Limits) -> Facts:
     """Of these stated quads alone, in memory. `empty` has no axioms, and gives the mode."""
     memory, held, tables = Memory(NoFacts()), dict.fromkeys(quads, Kind.STATED), Tables.of(empty)
     after = tables.with_schema(empty.after(memory, (), held))
-    Change(memory, Edits(memory, limits.changes), Budget(limits), tables, after).run((), held)
+    Change(memory, Edits(memory, limits), Budget(limits), tables, after).run((), held)
     return memory
 
 
@@ -46,7 +46,9 @@ class Engine:
         self._ledger = ledger
         self.tables = self._first = tables
         self.budget = Budget(limits)
-        self.edits = Edits(ledger, limits.changes)
+        self.edits = Edits(ledger, limits)
+        self.opened: Clashes | None = None
+        """If it is set, the clashes that open are gathered in it."""
         self._claimed: tuple[Sequence[Quad], Claims] = (), {}
         """The inserts last tried."""
 
@@ -61,21 +63,46 @@ class Engine:
         ledger, tables = self._ledger, self.tables.with_schema(schema)
         self._claimed = (), {}
         change = Change(ledger, self.edits, self.budget, self.tables, tables)
+        found: Clashes = {}
+        # Without a new rule or a new quad nothing comes to clash, and what is derived again did not before.
+        has_new = bool(change.new_rules) or Kind.STATED in held.values()
+
+        def look_for_clashes() -> None:
+            if has_new:
+                found.update(clashes_with(change.added, ledger, tables, self.budget.spend))
+            change.added = []
+
+        change.after_page = partial(self._after_page, look_for_clashes)
         change.run(removed, held, watch_clashes=ledger.has_clashes)
         self.tables = tables
+        look_for_clashes()
         if shaken := ledger.clashes(change.shaken):
-            firsts = ledger.rows({sides[0] for sides in shaken})
-            staying = clashes_with([(*side, ANYWHERE) for side in firsts], ledger, tables)
+            staying = self._holding(shaken)
             self.edits.close({sides: rule for sides, rule in shaken.items() if sides not in staying})
-        # Without a new rule or a new quad nothing comes to clash, and what is derived again did not before.
-        has_new = change.new_rules or Kind.STATED in held.values()
-        clashes = self._new(self._clashes_after(change, ledger, tables)) if has_new else {}
+        if found and change.gone_rules:  # An early page may have seen what a later one removed.
+            found = {sides: clash for sides, clash in self._holding(found).items() if sides in found}
+        clashes = self._new(clashes_by(change.new_rules, ledger, self.budget.spend) | found)
         self._open(clashes)
         return clashes
 
-    def _clashes_after(self, change: Change, facts: Facts, tables: Tables) -> Clashes:
-        spend = self.budget.spend
-        return clashes_by(change.new_rules, facts, spend) | clashes_with(change.added, facts, tables, spend)
+    def _after_page(self, first: Callable[[], None]) -> None:
+        first()
+        self.renew_budget()
+        self.edits.relieve()
+
+    def renew_budget(self) -> None:
+        self.budget.renew()
+
+    def _holding(self, clashes: Iterable[Sides]) -> Clashes:
+        """At least those of them that the closure has."""
+        firsts = self._ledger.rows({sides[0] for sides in clashes})
+        return clashes_with([(*side, ANYWHERE) for side in firsts], self._ledger, self.tables)
+
+    def test_for_behind(self, clashes: Clashes) -> Callable[[Collection[Quad]], set[Quad]]:
+        """Tells which of some held quads are behind any of the clashes."""
+        tables, premises = self.tables, {premise for clash in clashes.values() for premise in clash.premises}
+        reached = reached_from(premises, self._ledger, tables)
+        return lambda quads: {quad for some in implying(quads, reached, tables).values() for quad in some}
 
     def _new(self, clashes: Clashes) -> Clashes:
         old = self._ledger.clashes(clashes) if clashes else ()
@@ -83,6 +110,8 @@ class Engine:
 
     def _open(self, clashes: Clashes) -> None:
         if clashes:
+            if self.opened is not None:
+                self.opened |= clashes
             self.edits.open({sides: clash.rule.rule.name for sides, clash in clashes.items()})
 
     def try_inserts(self, inserts: Sequence[Quad]) -> Trial:
@@ -93,10 +122,10 @@ class Engine:
             self._claimed = inserts, claims
             return Trial(inserts, clashes, self._ledger, tables, partial(self._commit, clashes, None))
         memory = Memory(self._ledger)
-        edits = Edits(memory, self.budget.limits.changes)
+        edits = Edits(memory, self.budget.limits)
         change = Change(memory, edits, self.budget, tables, tables)
         change.run((), dict.fromkeys(inserts, Kind.STATED))
-        clashes = self._new(self._clashes_after(change, memory, tables))
+        clashes = self._new(clashes_with(change.added, memory, tables, self.budget.spend))
         return Trial(inserts, clashes, memory, tables, partial(self._commit, clashes, edits))
 
     def try_alone(self, inserts: Sequence[Quad]) -> Trial:
@@ -107,7 +136,7 @@ class Engine:
         else:
             schema, limits = self.schema, self.budget.limits
             empty = Tables.of(Schema(schema.mode, schema.limit, equality=schema.equality))
-            change = Change(memory, Edits(memory, limits.changes), Budget(limits), empty, tables)
+            change = Change(memory, Edits(memory, limits), Budget(limits), empty, tables)
             change.run((), dict.fromkeys(inserts, Kind.STATED))
             clashes = clashes_with(change.added, memory, tables)
         return Trial(inserts, clashes, memory, tables, lambda _: None)
@@ -115,13 +144,11 @@ class Engine:
     def _commit(self, clashes: Clashes, tried: Edits | None, held: Mapping[Quad, Kind]) -> None:
         edits = self.edits
         if tried is None or Kind.KEPT in held.values():
-            Change(
-                self._ledger,
-                edits,
-                Budget(self.budget.limits, self.budget.prefixes) if tried else self.budget,
-                self.tables,
-                self.tables,
-            ).run((), held)
+            if tried:
+                self.renew_budget()
+            change = Change(self._ledger, edits, self.budget, self.tables, self.tables)
+            change.after_page = partial(self._after_page, change.added.clear)
+            change.run((), held)
         else:
             edits.familiar.update(() if edits.now else tried.familiar)
             edits.suspects |= tried.suspects

@@ -1,16 +1,17 @@
 """Matching a rule's body against the closure, for many bindings at a time."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from quadlog_projector.reasoner.effects import is_allowed
-from quadlog_projector.reasoner.program import choices
+from quadlog_projector.reasoner.program import ANY, Key, choices, keys_of
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts, Links, Rows
 from quadlog_projector.semantics.patterns import Condition, Pattern, is_variable
 from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets, joined
-from quadlog_schemas.terms import Term, Triple
+from quadlog_schemas.terms import Quad, Term, Triple
 
 Values: TypeAlias = tuple[Term, ...]
 Row: TypeAlias = tuple[Values, Graphsets]
@@ -50,8 +51,23 @@ class Joins:
         self.was_hasty = False
 
     def everywhere(self, rule: BoundRule) -> Iterator[Matches]:
-        places = _constants(rule)
-        return self._solve(rule, places, [(tuple(places), () if self._limit is None else rule.graphsets)], rule.body)
+        """All its matches, starting from the pattern that has the fewest."""
+        if not rule.body:
+            places = _constants(rule)
+            yield Matches(rule, places, [(tuple(places), () if self._limit is None else rule.graphsets)])
+            return
+        keys = {place: list(keys_of(rule, pattern)) for place, pattern in enumerate(rule.body)}
+        starts = [place for place in keys if ANY not in keys[place]]
+        limit = _LIMITS[0]
+        while len(starts) > 1 and limit <= _LIMITS[-1]:
+            few = (at for at in starts if sum(self._count(key, limit) for key in keys[at]) < limit)
+            starts, limit = list(islice(few, 1)) or starts, limit * 32
+        for p, cls in keys[starts[0]]:
+            for page in self._facts.scan(p, cls, inferred=True):
+                yield from self.forward(rule, starts[0], by_triple(page).items())
+
+    def _count(self, key: Key, limit: int) -> int:
+        return len(self._facts.held(None, *key, limit=limit, inferred=True))
 
     def forward(self, rule: BoundRule, place: int, triples: Iterable[tuple[Triple, Graphsets]]) -> Iterator[Matches]:
         """The matches in which one of the triples stands for that pattern of the body."""
@@ -120,7 +136,7 @@ class Joins:
             yield None, {**places, p: width}, self._with_predicates(rule, places, rows, first)
         elif s in places and o in places:
             yield first, places, self._checked(places, rows, first)
-        elif s in places or o in places:
+        else:
             for limit in (*(_LIMITS if len(options) > 1 or self._hasty else ()), -1):
                 for pattern in options:
                     is_last = limit < 0 or (self._hasty and pattern is options[-1])
@@ -130,13 +146,6 @@ class Joins:
                         yield pattern, now, some
                     if not (rows := crowded):
                         return
-        else:
-            found: dict[Triple, Rows] = {}
-            for quad, kind in self._facts.held(p=rows[0][0][places[p]], inferred=True).items():
-                if s != o or quad[0] == quad[2]:
-                    found.setdefault(quad[:3], {})[quad[3]] = kind
-            paired = [((*row[0], x, y), self._with(row[1], own)) for row in rows for (x, _, y), own in found.items()]
-            yield first, {**places, s: width, o: width + 1}, paired
 
     def _with(self, graphsets: Graphsets, rows: Rows) -> Graphsets:
         if self._limit is None or (len(graphsets) == 1 and graphsets[0] in rows):
@@ -206,3 +215,10 @@ def _grouped(pairs: Iterable[tuple[Term, Term]]) -> dict[Term, Collection[Term]]
     for key, value in set(pairs):
         found.setdefault(key, []).append(value)
     return dict(found)
+
+
+def by_triple(quads: Iterable[Quad]) -> dict[Triple, Graphsets]:
+    found: dict[Triple, Graphsets] = {}
+    for s, p, o, g in quads:
+        found[s, p, o] = (*found[s, p, o], g) if (s, p, o) in found else (g,)
+    return found

@@ -81,9 +81,32 @@ class SqliteLedger:
         self.flush()
         return self._table.held(s, p, o, g, limit=limit, inferred=inferred)
 
-    def triples_in(self, graphset: Term) -> list[Triple]:
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
         self.flush()
-        return self._table.triples_in(graphset)
+        return self._table.scan(p, o, graphsets, inferred=inferred)
+
+    def holds_more(self, graphsets: Iterable[Term], count: int) -> bool:
+        self.flush()
+        self.build_indexes()
+        query = "SELECT count(*) FROM (SELECT 1 FROM quads INDEXED BY by_graph WHERE g = ? AND kind < 2 LIMIT ?)"
+        for graphset in graphsets:
+            if (count := count - self.db.execute(query, (self.terms.id(graphset), count + 1)).fetchone()[0]) < 0:
+                return True
+        return False
+
+    def expect(self, quads: int) -> None:
+        """So many will be added. If that will double the table, its indexes wait until they are needed."""
+        self._table.put_off_indexes(quads)
+
+    def build_indexes(self) -> None:
+        self._table.build_indexes()
 
     def is_empty(self, graphset: Term) -> bool:
         self.flush()
@@ -98,7 +121,7 @@ class SqliteLedger:
         self._memory.write(changes)
 
     def tidy(self) -> None:
-        """Between events: keep what waits in memory within bounds."""
+        """Keep what waits in memory within bounds."""
         if self._memory.size > _REMEMBERED or len(self._pending) > 2 * _PENDING:
             self._memory.forget()
             self.flush()

@@ -35,6 +35,16 @@ class NoFacts:
     ) -> dict[Quad, Kind]:
         return {}
 
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
+        return []
+
 
 class _Side:
     """One predicate's triples by their subjects, or by their objects."""
@@ -201,6 +211,16 @@ class Memory:
                 wanted = [(each, kind) for each, kind in rows if inferred or kind is not Kind.INFERRED]
                 found.update({(*triple, each): kind for each, kind in wanted if g in (None, each)})
         return found if limit < 0 else dict(islice(found.items(), limit))
+
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
+        return [self.held(None, p, o, g, inferred=inferred) for g in ([None] if graphsets is None else graphsets)]
 
 
 def _merged(read: Links, written: Mapping[Term, Rows], limit: int) -> Links:

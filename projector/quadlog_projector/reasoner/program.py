@@ -59,7 +59,7 @@ def choices(rule: BoundRule, variable: Term) -> tuple[Term, ...] | None:
     return next((test.members for test, terms in rule.when if isinstance(test, InOrder) and variable in terms), None)
 
 
-def _keys(rule: BoundRule, pattern: Pattern) -> Iterable[Key]:
+def keys_of(rule: BoundRule, pattern: Pattern) -> Iterable[Key]:
     _, p, o = pattern
     if is_variable(p):
         members = choices(rule, p)
@@ -171,7 +171,7 @@ def _values_in(rule: BoundRule) -> Iterator[Term]:
 def _refiled(index: Index, gone: list[BoundRule], come: list[BoundRule], *, heads: bool) -> Index:
     def places(rule: BoundRule) -> Iterator[tuple[Key, Filed]]:
         for place, pattern in enumerate(filter(None, [rule.head]) if heads else rule.body):
-            yield from ((key, Filed(rule, place)) for key in _keys(rule, pattern))
+            yield from ((key, Filed(rule, place)) for key in keys_of(rule, pattern))
 
     dropped = set(gone)
     touched: dict[Key, list[Filed]] = {key: [] for rule in gone for key, _ in places(rule)}

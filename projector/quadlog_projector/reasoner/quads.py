@@ -1,11 +1,13 @@
 """The ledger's table of quads. Terms are numbers there, and a kind is 0 stated, 1 kept, 2 inferred or 3 hidden."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from itertools import chain
 from sqlite3 import Connection
 
 from quadlog_projector.semantics.ledger import Links, Rows
 from quadlog_projector.semantics.rules import is_hidden
+from quadlog_projector.storage import piles
+from quadlog_projector.storage.piles import Pile
 from quadlog_projector.storage.tables import KIND_NUMBERS, KINDS, Terms, adding, run_rows
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind
@@ -44,6 +46,8 @@ class QuadTable:
         self._before_reading = before_reading
         self._listed: set[Term] = set()
         self._shapes: dict[str, Links] = {}
+        self._put_off: dict[str, str] = {}
+        """The indexes that a large load does without, each with the SQL that makes it."""
         self.hides = False
 
     def serve_owl(self) -> None:
@@ -89,6 +93,8 @@ class QuadTable:
         ids, texts, shapes = self._terms.find(nodes), self._terms.texts, self._shapes
         if not (keys := sorted([(ids[node], predicate) for node in nodes if node in ids])):
             return {}
+        if incoming:
+            self.build_indexes()
         select = (
             f"SELECT group_concat(n || ' ' || g || ' ' || kind) FROM ({_LINKS[incoming]} LIMIT {limit + (limit >= 0)})"
         )
@@ -122,6 +128,7 @@ class QuadTable:
         return found
 
     def _edges(self, nodes: Collection[Term], select: str, inferred: bool) -> dict[Term, list[tuple[Term, Term]]]:
+        self.build_indexes()
         ids = self._terms.find(nodes)
         first = f"{select} column1 ORDER BY p, kind, g LIMIT {_SMALL_NODE}"
         query = f"SELECT column1, (SELECT group_concat(p || ' ' || kind || ' ' || g) FROM ({first})) FROM ({{rows}})"
@@ -159,28 +166,62 @@ class QuadTable:
         limit: int = -1,
         inferred: bool = False,
     ) -> dict[Quad, Kind]:
+        if (found := self._select(s, p, o, g, inferred)) is None:
+            return {}
+        return self._quads(self._db.execute(f"{found[0]} LIMIT ?", (*found[1], limit)).fetchall())
+
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
+        pages, page = Pile[tuple[int, ...]](), list[tuple[int, ...]]()
+        for g in [None] if graphsets is None else sorted(graphsets):
+            cursor = self._db.execute(*found) if (found := self._select(None, p, o, g, inferred)) else None
+            while cursor and (rows := cursor.fetchmany(piles.PAGE - len(page))):
+                page += rows
+                if len(page) == piles.PAGE:
+                    pages.add(page)
+                    page = []
+        pages.add(page)
+        return map(self._quads, pages.pages())
+
+    def _select(
+        self, s: Term | None, p: Term | None, o: Term | None, g: Term | None, inferred: bool
+    ) -> tuple[str, tuple[int | None, ...]] | None:
         given = {column: self._terms.id(term) for column, term in zip("spog", (s, p, o, g), strict=True) if term}
         if None in given.values():
-            return {}
+            return None
+        self.build_indexes()
         conditions = [f"{column} = ?" for column in given]
         # `kind != 2` lets SQLite use `outgoing`.
         conditions += ["kind IN (0, 1, 2, 3)"] if inferred else ["kind IN (0, 1)", "kind != 2"]
         index = "" if s and (o or inferred) else f"INDEXED BY {'outgoing' if s else 'incoming' if o else 'by_graph'}"
         if not (s or o or g):
             conditions.append("g IN (SELECT g FROM graphsets)")
-        query = f"SELECT s, p, o, g, kind FROM quads {index} WHERE {' AND '.join(conditions)} LIMIT ?"
-        rows = self._db.execute(query, (*given.values(), limit)).fetchall()
+        return f"SELECT s, p, o, g, kind FROM quads {index} WHERE {' AND '.join(conditions)}", tuple(given.values())
+
+    def _quads(self, rows: Sequence[tuple[int, ...]]) -> dict[Quad, Kind]:
         texts = self._terms.read([number for row in rows for number in row[:4]])
         return {(texts[s], texts[p], texts[o], texts[g]): _KINDS[kind] for s, p, o, g, kind in rows}
 
-    def triples_in(self, graphset: Term) -> list[Triple]:
-        query = "SELECT s, p, o FROM quads WHERE g = ? AND kind < 3"
-        rows = self._db.execute(query, (self._terms.id(graphset),)).fetchall()
-        texts = self._terms.read(chain.from_iterable(rows))
-        return [(texts[s], texts[p], texts[o]) for s, p, o in rows]
+    def put_off_indexes(self, coming: int) -> None:
+        if not self._put_off and not self._db.execute("SELECT 1 FROM quads LIMIT 1 OFFSET ?", (coming,)).fetchall():
+            listing = "SELECT name, sql FROM sqlite_master WHERE type = 'index' AND tbl_name = 'quads'"
+            self._put_off = dict(self._db.execute(listing).fetchall())
+            for name in self._put_off:
+                self._db.execute(f"DROP INDEX {name}")
+
+    def build_indexes(self) -> None:
+        while self._put_off:
+            self._db.execute(self._put_off.popitem()[1])
 
     def is_empty(self, graphset: Term) -> bool:
         """Of all but hidden quads. Nearly all of those are types, which are passed over in one step."""
+        self.build_indexes()
         one = "SELECT 1 FROM (SELECT 1 FROM quads INDEXED BY by_graph WHERE g = ?1 AND p {} ?2 AND kind < 3 LIMIT 1)"
         query = " UNION ALL ".join(map(one.format, "<=>")) + " LIMIT 1"
         return not self._db.execute(query, (self._terms.id(graphset), self._terms.id(TYPE) or 0)).fetchall()

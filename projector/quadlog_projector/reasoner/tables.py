@@ -5,11 +5,10 @@ from itertools import islice
 
 from quadlog_projector.reasoner.causes import Causes
 from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT, Effects
-from quadlog_projector.reasoner.joins import Joins, Matches
+from quadlog_projector.reasoner.joins import Joins, Matches, by_triple
 from quadlog_projector.reasoner.program import ANY, Key, Program, Role, choices
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.schema import Schema
-from quadlog_schemas.graphsets import Graphsets
 from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import TYPE
 
@@ -105,10 +104,3 @@ class Tables:
             for key, some in groups.items():
                 for rule, _ in self.program.giving[role].get(key, ()):
                     yield from joins.backward(rule, some)
-
-
-def by_triple(quads: Iterable[Quad]) -> dict[Triple, Graphsets]:
-    found: dict[Triple, Graphsets] = {}
-    for s, p, o, g in quads:
-        found[s, p, o] = (*found[s, p, o], g) if (s, p, o) in found else (g,)
-    return found

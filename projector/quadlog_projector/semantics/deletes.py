@@ -18,7 +18,9 @@ class Retraction(NamedTuple):
     named: Collection[Template] = ()
     """The targets that the closure had, and that a rule could give again."""
     unnamed: Collection[Quad] = ()
-    """The removed quads that are only causes of a target."""
+    """The stated quads that are removed only as causes of a target."""
+    unheld: Collection[Triple] = ()
+    """The schema triples among the targets that are merely inferred."""
 
 
 def in_every_spelling(targets: Iterable[Template], draft: Draft) -> set[Template]:
@@ -41,14 +43,17 @@ def plan_retraction(
     rows, schema = draft.ledger.rows([target[:3] for target in spelt]), draft.schema.predicates
     inferable = set(filter(draft.reasoner.is_ever_inferred, {target[1] for target in spelt}))
     reasons: dict[Quad, Collection[Triple]] = {}
-    named = []
+    named, unheld = [], []
     for target in spelt:
         s, p, o, g = target
         if (kinds := rows.get(triple := (s, p, o))) and (not g or g in kinds):
+            is_held = False
             for each in (g,) if g else kinds:
                 if kinds[each] is not Kind.INFERRED:
-                    reasons[s, p, o, each] = (triple,)
-            if p in inferable:
+                    reasons[s, p, o, each], is_held = (triple,), True
+            if p in schema and not is_held:
+                unheld.append(triple)
+            elif p in inferable:
                 named.append(target)
     unnamed = []
     if deletes is Deletes.CAUSES:
@@ -58,7 +63,7 @@ def plan_retraction(
     elif inferences is Inferences.KEEP:  # Or deleting a type together with its supertype would keep the supertype.
         reasons = dict.fromkeys(reasons, frozenset(target[:3] for target in named).union(quad[:3] for quad in reasons))
     kept = _kept(reasons, inserts, draft) if reasons and inferences is Inferences.KEEP else {}
-    return Retraction(reasons.keys(), kept, named, unnamed)
+    return Retraction(reasons.keys(), kept, named, draft.stated(unnamed), unheld)
 
 
 def _causes(targets: list[Template], draft: Draft) -> dict[Quad, set[Triple]]:

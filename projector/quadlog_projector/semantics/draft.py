@@ -1,7 +1,9 @@
 """The database as one event is changing it."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
 
+from quadlog_projector.semantics.edits import Overflow
 from quadlog_projector.semantics.ledger import Delta, Ledger, Sides
 from quadlog_projector.semantics.reasoner import Clashes, Reasoner
 from quadlog_projector.semantics.redundancy import redundant
@@ -11,7 +13,7 @@ from quadlog_schemas.display import Display
 from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Conflict, Kind
 from quadlog_schemas.settings import Limits, Mode
-from quadlog_schemas.terms import Quad, Term
+from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import DEFAULT
 
 _STATED, _KEPT, _INFERRED = Kind
@@ -22,6 +24,16 @@ def abridged(message: str) -> str:
     """A message may quote terms of any length. Its advice is at the end."""
     half = _LONGEST_MESSAGE // 2
     return message if len(message) <= _LONGEST_MESSAGE else f"{message[:half]} … {message[-half:]}"
+
+
+class Mark(NamedTuple):
+    """A point in an operation to go back to."""
+
+    schema: Schema
+    parts: int
+    earlier: int
+    opened: Mapping[Sides, str]
+    closed: Mapping[Sides, str]
 
 
 class Draft:
@@ -46,10 +58,22 @@ class Draft:
         self.skipped = 0
         self.excused: frozenset[Sides] = frozenset()
         """Clashes that the event may open again without their counting as new."""
+        self.overflow: Overflow | None = None
         self._begin()
+
+    def overflow_into(self, overflow: Overflow) -> None:
+        """Strict mode judges an operation by all that it has changed, and so sets nothing aside until it ends."""
+        self.overflow = overflow
+        if self.mode is not Mode.STRICT:
+            self.edits.relieve = self.relieve
 
     def _begin(self) -> None:
         self.schema_was = self.schema
+        self._start = Mark(self.schema, 0, self.edits.earlier, {}, {})
+        self._held_in: set[Term] = set()
+        self._has_gone_back = False
+        self._left: dict[Quad, list[Term]] = {}
+        """The tags of quads that stopped being held."""
         self._graphs: dict[Term, bool] = {}
         self._tags: dict[Term, list[Quad]] = {}
         self._untags: dict[Term, list[Quad]] = {}
@@ -72,6 +96,9 @@ class Draft:
         found = ((quad, rows[quad[:3]].get(quad[3], _INFERRED)) for quad in quads if quad[:3] in rows)
         return {quad: kind for quad, kind in found if kind is not _INFERRED}
 
+    def stated(self, quads: Collection[Quad]) -> list[Quad]:
+        return [quad for quad, kind in self.kinds(quads).items() if kind is _STATED]
+
     def change(self, removed: Collection[Quad], held: Mapping[Quad, Kind]) -> Clashes:
         """Stop holding some quads, hold others, and bring the inferred ones into line. Gives the clashes that open."""
         if not removed and not held:
@@ -83,10 +110,38 @@ class Draft:
         """Reason by a schema ahead of holding its triples."""
         return {} if schema is self.schema else self.reasoner.change((), {}, schema)
 
-    def start_again(self) -> None:
-        """Take back what the operation has done to quads."""
-        self.edits.undo()
-        self.reasoner.back_to(self.schema_was)
+    def relieve(self) -> None:
+        """Set aside what the operation has done so far, if that is much."""
+        if self.overflow and self.mode is not Mode.STRICT:
+            if self.overflow.is_due(len(self.edits.now) + len(self.edits.suspects)):
+                self._set_aside(self.overflow)
+            self.ledger.tidy()
+
+    def _set_aside(self, overflow: Overflow) -> None:
+        suspects = self.edits.suspects
+        overflow.add(self._part(), suspects)
+
+    def mark(self) -> Mark:
+        edits = self.edits
+        if self.overflow and (edits.now or edits.suspects):
+            self._set_aside(self.overflow)
+        parts = self.overflow.parts if self.overflow else 0
+        return Mark(self.schema, parts, edits.earlier, dict(edits.opened), dict(edits.closed))
+
+    def back_to(self, mark: Mark) -> None:
+        """Take back what the operation has done to quads since."""
+        self.edits.undo(mark.opened, mark.closed)
+        if self.overflow and self.overflow.parts:
+            self._has_gone_back = True
+            self.overflow.undo(mark.parts)
+        self.edits.earlier = mark.earlier
+        self.reasoner.back_to(mark.schema)
+
+    def undone(self) -> Iterator[tuple[Quad, Kind]]:
+        """The quads that the operation has removed or made less than stated, with the kinds that they had."""
+        now = self.edits.now
+        yield from self.overflow.removed() if self.overflow and self.overflow.parts else ()
+        yield from ((quad, kind) for quad, kind in self.edits.was.items() if now[quad] not in (kind, _STATED))
 
     def set_graph(self, graph: Term, *, exists: bool) -> None:
         if graph != DEFAULT and self.ledger.has_graph(graph) != exists:
@@ -107,7 +162,7 @@ class Draft:
 
     def abandon(self) -> None:
         """Take back an operation that is not finished."""
-        self.start_again()
+        self.back_to(self._start)
         for graph, exists in self._graphs.items():
             self.ledger.set_graph(graph, exists=not exists)
         self._begin()
@@ -116,27 +171,45 @@ class Draft:
         """Make the redundant quads inferred."""
         edits = self.edits
         if edits.suspects:
-            spare = redundant(edits.suspects, self.ledger, self.reasoner)
-            stated = [quad for quad, kind in spare.items() if kind is _STATED]
-            edits.write(dict.fromkeys(spare, _INFERRED), spare)
+            suspects, edits.suspects = edits.suspects, set()
+            self._prune(suspects)
+        for page in self.overflow.suspects() if self.overflow and self.overflow.parts else ():
+            self._prune(page)
+            self.relieve()
+
+    def _prune(self, suspects: Collection[Triple]) -> None:
+        spare = redundant(suspects, self.ledger, self.reasoner)
+        self.edits.write(dict.fromkeys(spare, _INFERRED), spare)
+        if stated := [quad for quad, kind in spare.items() if kind is _STATED]:
             self.adopt(self.schema.after(self.ledger, stated, ()))
-            edits.suspects = set()
 
     def finish(self) -> Delta:
+        """The delta lacks the quads that were set aside, and may undo some of those."""
         self.prune()
-        delta = self._net_change()
-        for graphset in {quad[3] for kind in (_STATED, _KEPT) for quad in delta.added.get(kind, ())}:
-            self.ensure_graph(graphset)
+        delta = self._part()
+        delta.closed, delta.opened = self.edits.closed, self.edits.opened
+        for graphset in self._held_in:
+            if not self._has_gone_back or self.ledger.held(g=graphset, limit=1):
+                self.ensure_graph(graphset)
         if self._graphs:
             delta.created = sorted(graph for graph, exists in self._graphs.items() if exists)
             delta.dropped = sorted(graph for graph, exists in self._graphs.items() if not exists)
-        if delta.removed or self._tags or self._untags:
+        if self._left or self._tags or self._untags:
             self._finish_tags(delta)
         for warning in self.malformed(self.schema_was):
             self.warn(warning)
-        self.edits.earlier += len(self.edits.now)
         self.edits.clear()
         self._begin()
+        return delta
+
+    def _part(self) -> Delta:
+        """Empty the edits of their quads."""
+        delta = self._net_change()
+        self._held_in.update({quad[3] for kind in (_STATED, _KEPT) for quad in delta.added.get(kind, ())})
+        if delta.removed:
+            self._left |= self.ledger.tags(quad for kind in (_STATED, _KEPT) for quad in delta.removed.get(kind, ()))
+        self.edits.earlier += len(self.edits.now)
+        self.edits.clear_quads()
         return delta
 
     def malformed(self, before: Schema) -> list[str]:
@@ -150,7 +223,7 @@ class Draft:
     def _net_change(self) -> Delta:
         edits = self.edits
         now, familiar = edits.now, edits.familiar.union([quad[:3] for quad in edits.was])
-        delta = Delta(closed=edits.closed, opened=edits.opened, familiar=familiar)
+        delta = Delta(familiar=familiar)
         for quad, old in edits.was.items():
             if now[quad] is old:
                 del now[quad]
@@ -165,9 +238,9 @@ class Draft:
         return delta
 
     def _finish_tags(self, delta: Delta) -> None:
-        left = [quad for kind in (_STATED, _KEPT) for quad in delta.removed.get(kind, ())]
-        for quad, triplesets in self.ledger.tags(q for q in left if self.edits.now[q] in (None, _INFERRED)).items():
-            for tripleset in triplesets:
+        staying = self.kinds(self._left)
+        for quad, triplesets in self._left.items():
+            for tripleset in () if quad in staying else triplesets:
                 self.untag(tripleset, [quad])
         for tripleset in self._untags.keys() | self._tags.keys():
             wanted = self.kinds(self._tags.get(tripleset, ())).keys()

@@ -1,10 +1,11 @@
 """The quads and clashes that one operation has changed so far."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Protocol
 
-from quadlog_projector.semantics.ledger import Rejection, Sides
+from quadlog_projector.semantics.ledger import Delta, Rejection, Sides
 from quadlog_schemas.records import Kind
+from quadlog_schemas.settings import Limits
 from quadlog_schemas.terms import Quad, Triple
 
 
@@ -14,22 +15,52 @@ class Target(Protocol):
     def set_clashes(self, changes: Mapping[Sides, str | None]) -> None: ...
 
 
+class Overflow(Protocol):
+    """Where the earlier parts of a large operation go. Whoever gave it to the draft works out their net change."""
+
+    parts: int
+
+    def is_due(self, quads: int) -> bool: ...
+
+    def add(self, delta: Delta, suspects: Collection[Triple]) -> None: ...
+
+    def suspects(self) -> Iterator[list[Triple]]:
+        """It gives each page once."""
+
+    def removed(self) -> Iterator[tuple[Quad, Kind]]: ...
+
+    def undo(self, parts: int) -> None:
+        """Take back all parts after so many."""
+
+
+def too_much_in_memory(limit: int) -> Rejection:
+    return Rejection(
+        f"One step of the event would hold more than {limit:,} quads in memory, which is the limit `in_memory`. "
+        "Split it, or raise the limit."
+    )
+
+
 class Edits:
     """Every change passes through here on its way to the ledger, so that it can be counted and taken back."""
 
-    def __init__(self, target: Target, limit: int) -> None:
+    def __init__(self, target: Target, limits: Limits) -> None:
         self._target = target
-        self._limit = limit
+        self._limits = limits
         self.earlier = 0
-        """The changes of the event's finished operations."""
+        """The changes of the event that are no longer here."""
+        self.relieve: Callable[[], None] = _nothing
+        """To be called where the quads may be set aside, and this object emptied of them."""
         self.clear()
 
     def clear(self) -> None:
-        self.was: dict[Quad, Kind] = {}
-        """The kinds that the changed quads had before the operation."""
-        self.now: dict[Quad, Kind | None] = {}
         self.closed: dict[Sides, str] = {}
         self.opened: dict[Sides, str] = {}
+        self.clear_quads()
+
+    def clear_quads(self) -> None:
+        self.was: dict[Quad, Kind] = {}
+        """The kinds that the changed quads had before."""
+        self.now: dict[Quad, Kind | None] = {}
         self.suspects: set[Triple] = set()
         """At least those facts that may have come to have a redundant quad."""
         self.familiar: set[Triple] = set()
@@ -42,11 +73,10 @@ class Edits:
         if was:
             self.was.update({quad: old for quad, old in was.items() if quad not in self.now})
         self.now.update(changes)
-        if self.earlier + len(self.now) > self._limit:
-            raise Rejection(
-                f"The event would change more than {self._limit:,} quads, which is the limit `changes`. "
-                "Split it, or raise the limit."
-            )
+        if self.earlier + len(self.now) > self._limits.changes:
+            raise too_many_changes(self._limits.changes)
+        if len(self.now) + len(self.opened) > self._limits.in_memory:
+            raise too_much_in_memory(self._limits.in_memory)
         self._target.write(changes)
 
     def open(self, clashes: Mapping[Sides, str]) -> None:
@@ -59,9 +89,21 @@ class Edits:
         self.closed.update({sides: rule for sides, rule in clashes.items() if not self.opened.pop(sides, None)})
         self._target.set_clashes(dict.fromkeys(clashes))
 
-    def undo(self) -> None:
+    def undo(self, opened: Mapping[Sides, str], closed: Mapping[Sides, str]) -> None:
+        """Take back the quads that are here, and the clashes as far as when these had been opened and closed."""
         if self.now:
             self._target.write({quad: self.was.get(quad) for quad in self.now})
-        if self.opened or self.closed:
-            self._target.set_clashes({**dict.fromkeys(self.opened), **self.closed})
-        self.clear()
+        if self.opened or self.closed or opened or closed:
+            self._target.set_clashes({**dict.fromkeys(self.opened), **self.closed, **dict.fromkeys(closed), **opened})
+        self.opened, self.closed = dict(opened), dict(closed)
+        self.clear_quads()
+
+
+def too_many_changes(limit: int) -> Rejection:
+    return Rejection(
+        f"The event would change more than {limit:,} quads, which is the limit `changes`. Split it, or raise the limit."
+    )
+
+
+def _nothing() -> None:
+    pass

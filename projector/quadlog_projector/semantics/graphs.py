@@ -1,16 +1,23 @@
 """Operations on whole graphs. They move held quads about and bring no new triple, so only axioms can bring a clash."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from itertools import chain
+from typing import TypeAlias
 
 from quadlog_projector.semantics import strict
 from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
+from quadlog_projector.semantics.reasoner import Clashes
+from quadlog_projector.semantics.rules import is_hidden
 from quadlog_schemas.graphsets import graphset_of, is_joint, members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Inferences, Mode, Options
 from quadlog_schemas.terms import Quad, Term
 from quadlog_schemas.vocabulary import DEFAULT
+
+_Change: TypeAlias = tuple[Collection[Quad], Mapping[Quad, Kind]]
+"""Quads to remove, and quads to hold."""
 
 
 class Failure(Rejection):
@@ -28,7 +35,7 @@ def is_unused(graph: Term, draft: Draft) -> bool:
 def kept_with_others(graphs: Collection[Term], draft: Draft) -> list[Quad]:
     """The kept quads that one of the graphs owns together with other sources."""
     graphsets = {graphset for graph in graphs for graphset in _containing(graph, draft)}.difference(graphs)
-    return [quad for g in graphsets for quad, kind in draft.ledger.held(g=g).items() if kind is Kind.KEPT]
+    return [quad for page in draft.ledger.scan(graphsets=graphsets) for quad in page if page[quad] is Kind.KEPT]
 
 
 def create(graph: Term, draft: Draft) -> None:
@@ -47,7 +54,7 @@ def withdraw(target: Term, draft: Draft, options: Options, *, drop: bool) -> lis
         _require(target, draft)
         graphs = [target]
     graphsets = {graphset for graph in graphs for graphset in _containing(graph, draft)}
-    _change(draft, options, {quad for graphset in graphsets for quad in draft.ledger.held(g=graphset)}, {})
+    _change(draft, options, ((page, {}) for page in draft.ledger.scan(graphsets=graphsets)))
     if drop:
         for graph in graphs:
             draft.set_graph(graph, exists=False)
@@ -58,62 +65,75 @@ def copy(source: Term, target: Term, draft: Draft, options: Options, *, replace:
     """ADD, or with `replace` COPY."""
     _require(source, draft)
     if source != target:
-        copied = {(*quad[:3], target): Kind.STATED for quad in draft.ledger.held(g=source)}
-        _change(
-            draft,
-            options,
-            draft.ledger.held(g=target).keys() - copied.keys() if replace else (),
-            copied,
-            inserts=copied,
-        )
-        _finish(target, copied, draft, options)
+        stale = draft.ledger.scan(graphsets=[target]) if replace else ()
+        removed = (_not_in(source, page, draft) for page in stale)
+        _state(target, draft.ledger.scan(graphsets=[source]), removed, draft, options)
+
+
+def _not_in(graph: Term, quads: Collection[Quad], draft: Draft) -> list[Quad]:
+    held = draft.kinds([(*quad[:3], graph) for quad in quads])
+    return [quad for quad in quads if (*quad[:3], graph) not in held]
 
 
 def move(source: Term, target: Term, draft: Draft, options: Options) -> None:
     _require(source, draft)
     if source == target:
         return
-    ledger = draft.ledger
-    removed = set(ledger.held(g=target))
-    renamed: dict[Quad, Quad] = {}
-    held: dict[Quad, Kind] = {}
-    for graphset in set(_containing(source, draft)) - {target}:
-        name = graphset_of((_sources(graphset, draft) - _sources(source, draft)) | _sources(target, draft))
-        for quad, kind in ledger.held(g=graphset).items():
-            renamed[quad] = (*quad[:3], name)
-            if held.get(renamed[quad]) is not Kind.STATED:
-                held[renamed[quad]] = kind
-    removed.update(renamed)
-    held.update({quad: kind for quad, kind in draft.kinds(held.keys() - removed).items() if kind is Kind.STATED})
-    for quad, triplesets in ledger.tags(renamed).items():
-        for tripleset in triplesets:
-            draft.tag(tripleset, [renamed[quad]])
-    _change(draft, options, removed - held.keys(), held)
+    names = {
+        graphset: graphset_of((_sources(graphset, draft) - _sources(source, draft)) | _sources(target, draft))
+        for graphset in set(_containing(source, draft)) - {target}
+    }
+    emptied, moved = draft.ledger.scan(graphsets=[target]), draft.ledger.scan(graphsets=names)
+    _change(draft, options, chain(((page, {}) for page in emptied), (_renamed(page, names, draft) for page in moved)))
     draft.ensure_graph(target)
     if source not in _sources(target, draft):
         draft.set_graph(source, exists=False)
+
+
+def _renamed(quads: Mapping[Quad, Kind], names: Mapping[Term, Term], draft: Draft) -> _Change:
+    """Where two quads become one, stated wins."""
+    renamed = {quad: (*quad[:3], names[quad[3]]) for quad in quads}
+    held = {renamed[quad]: kind for quad, kind in sorted(quads.items(), key=lambda each: each[1] is Kind.STATED)}
+    held.update(dict.fromkeys(draft.stated(held.keys() - quads.keys()), Kind.STATED))
+    for quad, triplesets in draft.ledger.tags(quads).items():
+        for tripleset in triplesets:
+            draft.tag(tripleset, [renamed[quad]])
+    return quads.keys() - held.keys(), held
 
 
 def materialise(graphset: Term, target: Term, draft: Draft, options: Options) -> None:
     _require(graphset, draft)
     if is_joint(target) or draft.ledger.held(g=target, limit=1):
         raise Failure(f"{draft.display.term(target)} is not a new source. Materialise into a graph that is empty.")
-    stated = {(*triple, target): Kind.STATED for triple in draft.ledger.triples_in(graphset)}
-    _change(draft, options, (), stated, inserts=stated)
-    _finish(target, stated, draft, options)
+    pages, hides = draft.ledger.scan(graphsets=[graphset], inferred=True), draft.mode is Mode.OWL
+    shown = ([q for q in page if not (hides and page[q] is Kind.INFERRED and is_hidden(q[1], q[2]))] for page in pages)
+    _state(target, shown, (), draft, options)
 
 
-def _finish(target: Term, stated: Collection[Quad], draft: Draft, options: Options) -> None:
+def _state(
+    target: Term, pages: Iterable[Iterable[Quad]], removed: Iterable[Collection[Quad]], draft: Draft, options: Options
+) -> None:
+    """Remove some quads, and then state the triples of others in the target."""
+    inserts: list[Quad] = []
+
+    def stated(page: Iterable[Quad]) -> _Change:
+        quads = {(*quad[:3], target): Kind.STATED for quad in page}
+        inserts.extend(quads if options.tripleset or draft.mode is Mode.STRICT else ())
+        return (), quads
+
+    _change(draft, options, chain(((page, {}) for page in removed), map(stated, pages)), inserts)
     draft.ensure_graph(target)
     if options.tripleset:
-        draft.tag(f"<{options.tripleset}>", stated)
+        draft.tag(f"<{options.tripleset}>", inserts)
 
 
-def _change(
-    draft: Draft, options: Options, removed: Collection[Quad], held: Mapping[Quad, Kind], inserts: Collection[Quad] = ()
-) -> None:
-    # Stating a quad that was kept or inferred can complete an axiom.
-    judge_schema(draft.change(removed, held), draft, options.policy)
+def _change(draft: Draft, options: Options, pages: Iterable[_Change], inserts: Collection[Quad] = ()) -> None:
+    # Stating a quad that was kept or inferred can complete an axiom, and removing one can mend it.
+    opened: Clashes = {}
+    for removed, held in pages:
+        opened |= draft.change(removed, held)
+        draft.relieve()
+    judge_schema({sides: opened[sides] for sides in opened if sides in draft.edits.opened}, draft, options.policy)
     if draft.mode is Mode.STRICT:
         strict.enforce(draft, inserts, Inferences.DROP)
 

@@ -105,10 +105,26 @@ class Facts(Protocol):
     ) -> dict[Quad, Kind]:
         """The held quads that match, and with `inferred` the others too. With `o` must come `p`."""
 
+    def scan(
+        self,
+        p: Term | None = None,
+        o: Term | None = None,
+        graphsets: Collection[Term] | None = None,
+        *,
+        inferred: bool = False,
+    ) -> Iterable[dict[Quad, Kind]]:
+        """The same, however many, a page at a time. What is written meanwhile does not show."""
+
 
 class Ledger(Facts, Protocol):
-    def triples_in(self, graphset: Term) -> list[Triple]:
-        """Inferred ones too, but no hidden one."""
+    def holds_more(self, graphsets: Iterable[Term], count: int) -> bool:
+        """Whether more than so many quads are held in them."""
+
+    def expect(self, quads: int) -> None:
+        """So many will be added."""
+
+    def tidy(self) -> None:
+        """Keep what waits in memory within bounds."""
 
     def spellings(self, term: Term) -> list[Term]:
         """The term, and all others that have the same normal form and may be in use."""

@@ -28,18 +28,19 @@ def decide(
 
     `exact` are held quads to remove just so, with no causes and nothing kept.
     """
+    start = draft.mark()
     while True:
         step = _Step(bindings, draft, options, exact, as_kept)
         if not (safe := step.without_self_conflicts()):
             break
-        draft.start_again()  # A dropped binding takes its deletes and its axioms with it.
+        draft.back_to(start)  # A dropped binding takes its deletes and its axioms with it.
         bindings = safe
     conflicts.judge_schema(step.among_old_facts, draft, options.policy)
     step.resolve()
     step.trial.commit(_kinds(step.inserts, as_kept, draft))
     if draft.mode is Mode.STRICT:
         strict.enforce(draft, step.inserts, Inferences.DROP if exact else options.inferences)
-    notices.after_deletes(step.retraction, step.beaten, step.inserts, draft)
+    notices.after_deletes(step.retraction, step.beaten, draft)
     if options.tripleset:
         draft.tag(f"<{options.tripleset}>", step.inserts)
     return step.inserts
@@ -151,7 +152,7 @@ class _Step:
                 "The brave policy finds no old fact whose deletion would settle this. Delete one yourself."
             )
         report.note("replaced")
-        self.beaten = retraction
+        self.beaten = retraction._replace(unnamed=draft.stated(retraction.removed))
         closed = set(draft.edits.closed)
         self._opened |= draft.change(retraction.removed, retraction.kept)
         self._excused |= draft.edits.closed.keys() - closed

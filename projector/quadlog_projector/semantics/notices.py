@@ -1,6 +1,6 @@
 """Warnings of what an operation did, or did not do, beyond what it said."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from heapq import nsmallest
 
 from quadlog_projector.semantics.deletes import Retraction
@@ -9,6 +9,7 @@ from quadlog_schemas.graphsets import members
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import DEFAULT
+from quadlog_syntax.sparql.algebra import Template
 
 _SHOWN = 3
 
@@ -17,112 +18,120 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def first_few(triples: Iterable[Triple], draft: Draft) -> str:
-    *shown, last = map(draft.display.triple, nsmallest(_SHOWN + 1, distinct := set(triples)))
-    return (
-        ", ".join(shown) + f" and {len(distinct) - _SHOWN:,} more"
-        if len(shown) == _SHOWN
-        else ", ".join([*shown, last])
-    )
+class _Sample:
+    """Counts triples that come a page at a time, and remembers the first few."""
+
+    def __init__(self, pages: Iterable[Iterable[Quad | Triple]]) -> None:
+        self.count = self.triples = 0
+        self.first: list[Triple] = []
+        for page in map(set, pages):
+            triples = {each[:3] for each in page}
+            self.count, self.triples = self.count + len(page), self.triples + len(triples)
+            self.first = nsmallest(_SHOWN, triples.union(self.first))
+
+    def shown(self, draft: Draft) -> str:
+        more = f" and {self.triples - _SHOWN:,} more" if self.triples > _SHOWN else ""
+        return ", ".join(map(draft.display.triple, self.first)) + more
 
 
-def after_deletes(asked: Retraction, beaten: Retraction | None, inserts: Sequence[Quad], draft: Draft) -> None:
+def after_deletes(asked: Retraction, beaten: Retraction | None, draft: Draft) -> None:
     """`beaten` is what the brave policy removed. The operation is complete."""
     if asked.unnamed:
-        advice = "Use --deletes named to remove only what is named."
-        unnamed(asked.unnamed, "as the deleted facts follow from them", advice, draft)
+        unnamed_causes([asked.unnamed], draft)
     if beaten:
         advice = "Use --policy cautious to be stopped instead, or --policy tolerant to hold both sides."
-        unnamed(beaten.removed, "as they clash with new facts", advice, draft)
-    if asked.kept or (beaten and beaten.kept):
-        kept([*asked.kept, *(beaten.kept if beaten else ())], draft)
+        unnamed([beaten.unnamed], "as they clash with new facts", advice, draft)
+    if asked.unheld:
+        only_inferred(asked.unheld, draft)
     if asked.named:
-        _still_follow(asked, inserts, draft)
+        still_follow([asked.named], draft)
+    if asked.kept or (beaten and beaten.kept):
+        kept([[*asked.kept, *(beaten.kept if beaten else ())]], draft)
 
 
-def unnamed(removed: Iterable[Quad], why: str, advice: str, draft: Draft) -> None:
-    was, now = draft.edits.was, draft.edits.now
-    if gone := [quad for quad in removed if was.get(quad) is Kind.STATED and now[quad] is not Kind.STATED]:
+def unnamed_causes(pages: Iterable[Collection[Quad]], draft: Draft) -> None:
+    unnamed(pages, "as the deleted facts follow from them", "Use --deletes named to remove only what is named.", draft)
+
+
+def unnamed(pages: Iterable[Collection[Quad]], why: str, advice: str, draft: Draft) -> None:
+    """The quads were stated."""
+    if (gone := _Sample(set(page).difference(draft.stated(page)) for page in pages)).count:
         draft.warn(
-            f"Removed {counted(len(gone), 'stated quad')} that the event did not name, {why}: "
-            f"{first_few((quad[:3] for quad in gone), draft)}. {advice}"
+            f"Removed {counted(gone.count, 'stated quad')} that the event did not name, {why}: "
+            f"{gone.shown(draft)}. {advice}"
         )
 
 
-def kept(quads: Collection[Quad], draft: Draft) -> None:
+def _still_kept(pages: Iterable[Collection[Quad]], draft: Draft) -> _Sample:
     draft.prune()
-    if staying := {quad for quad in quads if draft.edits.now.get(quad) is Kind.KEPT}:
+    return _Sample([quad for quad, kind in draft.kinds(page).items() if kind is Kind.KEPT] for page in pages)
+
+
+def kept(pages: Iterable[Collection[Quad]], draft: Draft) -> None:
+    if (staying := _still_kept(pages, draft)).count:
         draft.warn(
-            f"Kept {counted(len(staying), 'quad')} that had followed from what was deleted: "
-            f"{first_few((quad[:3] for quad in staying), draft)}. Use --inferences drop to let such quads go."
+            f"Kept {counted(staying.count, 'quad')} that had followed from what was deleted: "
+            f"{staying.shown(draft)}. Use --inferences drop to let such quads go."
         )
 
 
 def left_by_replace(quads: Collection[Quad], draft: Draft) -> None:
     """`quads` were kept, and owned in part by a source that the operation has replaced."""
-    draft.prune()
-    if staying := [quad for quad, kind in draft.kinds(quads).items() if kind is Kind.KEPT]:
+    if (staying := _still_kept([quads], draft)).count:
         draft.warn(
-            f"The replace left {counted(len(staying), 'kept quad')} that had followed from what the source once said: "
-            f"{first_few((quad[:3] for quad in staying), draft)}. Replace with --inferences drop to remove such quads."
+            f"The replace left {counted(staying.count, 'kept quad')} that had followed from what the source once said: "
+            f"{staying.shown(draft)}. Replace with --inferences drop to remove such quads."
         )
 
 
-def moved_to_default(inserts: Iterable[Quad], draft: Draft) -> None:
+def moved_to_default(inserts: Iterable[Iterable[Quad]], draft: Draft) -> None:
     """Of an operation that deletes, and that inserts with no GRAPH."""
-    graphsets = {quad[3] for quad, kind in _undone(draft) if kind is not Kind.INFERRED}
+    graphsets = {quad[3] for quad, kind in draft.undone() if kind is not Kind.INFERRED}
     sources = {source for graphset in graphsets if DEFAULT not in members(graphset) for source in members(graphset)}
-    if sources and (triples := {quad[:3] for quad in inserts if quad[3] == DEFAULT}):
+    if sources and (moved := _Sample([quad for quad in page if quad[3] == DEFAULT] for page in inserts)).count:
         more = f" and {len(sources) - _SHOWN:,} more" if len(sources) > _SHOWN else ""
         draft.warn(
             f"Deleted from {draft.display.sources(nsmallest(_SHOWN, sources))}{more}, but inserted "
-            f"{counted(len(triples), 'triple')} into the default source: {first_few(triples, draft)}. "
+            f"{counted(moved.count, 'triple')} into the default source: {moved.shown(draft)}. "
             "Put GRAPH around the inserts, or use WITH, to say where they belong."
         )
 
 
 def not_replaced(deleted: Mapping[Term, Iterable[Triple]], draft: Draft) -> None:
     """`deleted` has, for each variable whose expression failed, the deletes of the bindings in which it did."""
-    gone = {quad[:3] for quad, _ in _undone(draft)}
     for variable, triples in sorted(deleted.items()):
-        if lost := gone.intersection(triples):
+        if (lost := _Sample([set(triples).intersection(quad[:3] for quad, _ in draft.undone())])).count:
             draft.warn(
-                f"Deleted {counted(len(lost), 'triple')} but left out the insert that uses {variable}, as its "
-                f"expression failed: {first_few(lost, draft)}. Add FILTER(BOUND({variable})) to leave those alone."
+                f"Deleted {counted(lost.count, 'triple')} but left out the insert that uses {variable}, as its "
+                f"expression failed: {lost.shown(draft)}. Add FILTER(BOUND({variable})) to leave those alone."
             )
 
 
-def _undone(draft: Draft) -> Iterator[tuple[Quad, Kind]]:
-    """The quads that the operation has removed, or that it has made less than stated, with the kinds that they had."""
-    now = draft.edits.now
-    return ((quad, kind) for quad, kind in draft.edits.was.items() if now[quad] not in (kind, Kind.STATED))
+def only_inferred(triples: Collection[Triple], draft: Draft) -> None:
+    for triple in nsmallest(100, triples):
+        shown = draft.display.triple(triple)
+        draft.warn(f"{shown} is only inferred, so deleting it does nothing. Delete what it follows from.")
 
 
-def _still_follow(asked: Retraction, inserts: Sequence[Quad], draft: Draft) -> None:
-    rows, schema = draft.ledger.rows({target[:3] for target in asked.named}), draft.schema.predicates
-    left = {(s, p, o) for s, p, o, g in asked.named if (s, p, o) in rows and (g is None or g in rows[s, p, o])}
-    if not left or not (left := left.difference(quad[:3] for quad in inserts)):
+def still_follow(pages: Iterable[Collection[Template]], draft: Draft) -> None:
+    """Of the targets of deletes. One that is stated has been inserted again."""
+
+    def inferred(targets: Collection[Template]) -> Iterator[Triple]:
+        rows = draft.ledger.rows({target[:3] for target in targets})
+        for s, p, o, g in targets if rows else ():
+            own = rows.get((s, p, o), {})
+            if own.get(g) is Kind.INFERRED if g else own and Kind.STATED not in own.values():
+                yield s, p, o
+
+    if not (left := _Sample(map(inferred, pages))).count:
         return
-    display, held = draft.display, {quad[:3] for quad in asked.removed}
-    for triple in nsmallest(100, (triple for triple in left - held if triple[1] in schema)):
-        draft.warn(
-            f"{display.triple(triple)} is only inferred, so deleting it does nothing. Delete what it follows from."
-        )
-        left.remove(triple)
-    shown = nsmallest(_SHOWN, left)
-    for triple, grounds in draft.reasoner.grounds(shown, _SHOWN).items():
-        reasons = [
-            f"{display.triple(each.quad[:3])} (from {display.sources(members(each.quad[3]))})" for each in grounds
-        ]
+    display, schema = draft.display, draft.schema.predicates
+    for triple, grounds in sorted(draft.reasoner.grounds(left.first, _SHOWN).items()):
+        reasons = [f"{display.triple(quad[:3])} (from {display.sources(members(quad[3]))})" for quad, _ in grounds]
         advice = "Delete one of those to remove it."
-        if (
-            grounds
-            and triple[1] not in schema
-            and all(step.is_from_one_fact for each in grounds for step in each.steps)
-        ):
+        if triple[1] not in schema and all(step.is_from_one_fact for each in grounds for step in each.steps):
             advice = "Use --deletes causes to remove what it follows from too."
-        because = ", ".join(reasons) if grounds else "the schema"
-        stays = f"{display.triple(triple)} stays as inferred, as it still follows from {because}."
-        draft.warn(f"{stays} {advice}" if grounds else stays)
-    if len(left) > len(shown):
-        draft.warn(f"In all, {len(left):,} deleted triples stay as inferred.")
+        stays = f"{display.triple(triple)} stays as inferred, as it still follows from"
+        draft.warn(f"{stays} {', '.join(reasons)}. {advice}" if grounds else f"{stays} the schema.")
+    if left.count > _SHOWN:
+        draft.warn(f"In all, {left.count:,} deleted triples stay as inferred.")

@@ -89,6 +89,12 @@ class Schema:
     def subjects(self, predicate: Term, object: Term) -> frozenset[Term]:
         return self._subjects.get((predicate, object), frozenset())
 
+    def is_watched(self, quad: Quad) -> bool:
+        """Whether stating the quad may change the schema."""
+        _, predicates, classes = self._vocabulary
+        s, p, o, _ = quad
+        return p in predicates or (p == TYPE and o in classes) or (p in (FIRST, REST) and s in self._cells)
+
     def after(self, facts: Facts, removed: Iterable[Quad], stated: Iterable[Quad]) -> "Schema":
         """The schema once these changes, which `facts` do not have yet, are made."""
         _, predicates, classes = self._vocabulary

@@ -70,11 +70,12 @@ def enforce(draft: Draft, inserts: Collection[Quad], inferences: Inferences) -> 
     if orphans and inferences is Inferences.KEEP:
         effects = {effect for quad in orphans for effect in draft.reasoner.effects(quad)}
         kept = keepable(effects - {lack.quad for lack in _lacks(effects, draft)}, orphans, draft)
+    stated = draft.stated(orphans)
     draft.change(orphans, kept)
     advice = "Insert a type that meets it in the same operation to keep them."
-    notices.unnamed(orphans, "as they lost their domain or range", advice, draft)
+    notices.unnamed([stated], "as they lost their domain or range", advice, draft)
     if kept:
-        notices.kept(kept, draft)
+        notices.kept([kept], draft)
 
 
 def _reached(starts: Iterable[Term], step: Callable[[Term], Iterable[Term]]) -> set[Term]:

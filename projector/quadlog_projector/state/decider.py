@@ -1,23 +1,28 @@
 """Deciding events: each becomes one change record, whole or not at all."""
 
 import uuid
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
+from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.draft import abridged
-from quadlog_projector.semantics.ledger import Rejection
+from quadlog_projector.semantics.ledger import Delta, Rejection
 from quadlog_projector.state.intake import Unreadable
-from quadlog_projector.state.operations import Run
+from quadlog_projector.state.operations import Run, Step
+from quadlog_projector.state.overflow import RUN_BYTES
 from quadlog_projector.state.remarks import remarks_on
 from quadlog_projector.state.sizes import check_size, clashes_size, foreseen_size, written_size
 from quadlog_projector.state.state import State
-from quadlog_projector.storage.deltas import to_operation
+from quadlog_projector.storage.deltas import texts_of, to_operation, with_quads
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import UNMET, Event, Load, Name, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import writable
+from quadlog_schemas.lines import pieces_of, size_of
 from quadlog_schemas.moments import check_name
 from quadlog_schemas.patches import is_prefix
 from quadlog_schemas.records import ChangeRecord, Operation, Status
@@ -129,26 +134,25 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
     draft, engine = state.draft()
     if isinstance(body, Settings) and body.limits:
         draft.limits = engine.budget.limits = body.limits
-    run = Run(event, fields["options"], fields["time"], draft, state.sandbox)
+    run = Run(event, fields["options"], fields["time"], draft, engine, state.sandbox)
+    draft.overflow_into(state.overflow)
+    state.overflow.check_size = partial(check_size, limits=draft.limits)
     remarks = list(remarks_on(body, head.prefixes, state.ledger))
     operations: list[Operation] = []
     size = len(fields["text"] or "")
     try:
         for step in run.steps(body, request):
             delta = draft.finish()
-            try:
-                check_size(size + foreseen_size(delta), draft.limits)
-                operation = to_operation(step.type, delta, step.targets, step.sources)
-                if step.computed:  # Functions such as STRDT can make terms that no RDF syntax can hold.
-                    read_quads(operation.added.stated)
-            except (InvalidRequest, Rejection):
-                state.ledger.apply([delta.inverse()])
-                raise
-            size += written_size(operation, state.stage(delta, engine.tables)) + clashes_size(delta)
-            check_size(size, draft.limits)
+            foreseen = foreseen_size(delta)
+            stage = _stage_large if state.overflow.parts or foreseen > RUN_BYTES else _stage
+            operation, written = stage(
+                state, step, delta, engine.tables, partial(check_size, size + foreseen, draft.limits)
+            )
+            check_size(size := size + written + clashes_size(delta), draft.limits)
             operations.append(operation)
     finally:
         draft.abandon()
+        state.overflow.clear()
         fields["random"] = run.random
     offered = body.prefixes if isinstance(body, Load | Patch) else {}
     return {
@@ -162,6 +166,42 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         "prefixes": _valid({prefix: offered[prefix] for prefix in offered if prefix not in head.prefixes}),
         **settings,
     }
+
+
+def _stage(state: State, step: Step, delta: Delta, tables: Tables, check: Callable[[], None]) -> tuple[Operation, int]:
+    """The operation as its record has it, and its size there."""
+    try:
+        check()
+        operation = to_operation(step.type, delta, step.targets, step.sources)
+        if step.computed:  # Functions such as STRDT can make terms that no RDF syntax can hold.
+            read_quads(operation.added.stated)
+    except (InvalidRequest, Rejection):
+        state.ledger.apply([delta.inverse()])
+        raise
+    return operation, written_size(operation, state.stage(delta, tables))
+
+
+def _stage_large(
+    state: State, step: Step, last: Delta, tables: Tables, check: Callable[[], None]
+) -> tuple[Operation, int]:
+    """Likewise, given its last part."""
+    rest = replace(last, removed={}, added={}, hidden_removed=(), hidden_added=())
+    try:
+        check()
+    except Rejection:
+        state.ledger.apply([last.inverse()])
+        raise
+    try:
+        state.overflow.add(replace(last, created=(), dropped=()), ())
+    except Rejection:
+        state.ledger.apply([rest.inverse()])
+        raise
+    operation = with_quads(to_operation(step.type, rest, step.targets, step.sources), state.overflow.net())
+    state.stage_large(operation, rest, tables)
+    for piece in pieces_of(operation.added.text_of("stated")) if step.computed else ():
+        read_quads(piece)
+    tags = sum(map(len, (*operation.tagged.values(), *operation.untagged.values())))
+    return operation, tags + sum(size_of(text) for _, _, text in texts_of(operation))
 
 
 def _valid(prefixes: Mapping[str, str]) -> dict[str, str]:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from quadlog_projector.semantics.ledger import Ledger
+from quadlog_projector.storage import piles
 from quadlog_schemas.events import Load, Patch
 from quadlog_schemas.graphsets import writable
 from quadlog_schemas.records import Kind
@@ -20,12 +21,15 @@ class BlankNodes:
     def __init__(self, event_id: str) -> None:
         self._event_id = event_id
         self._stem = ""
-        self._count = 0
+        self.count = 0
 
     def new(self) -> Term:
+        self.count += 1
+        return self.numbered(self.count)
+
+    def numbered(self, number: int) -> Term:
         self._stem = self._stem or "_:b" + hashlib.sha256(self._event_id.encode()).hexdigest()[:20]
-        self._count += 1
-        return f"{self._stem}n{self._count}"
+        return f"{self._stem}n{number}"
 
     def scope(self) -> Callable[[Term], Term]:
         """Gives the same node for the same label."""
@@ -51,10 +55,7 @@ def read_load(load: Load, ledger: Ledger, blank_nodes: BlankNodes) -> Document:
     quads = written
     if "_:" in load.quads:
         rename = blank_nodes.scope()
-        if load.replace:
-            quads = match_blank_nodes(written, old, rename)
-        else:
-            quads = [_renamed(quad, rename) for quad in written]
+        quads = match_blank_nodes(written, old, rename) if load.replace else [renamed(q, rename) for q in written]
         graphs = {graph for graph in graphs if graph[0] != "_"} | {quad[3] for quad in quads}
         if tags:
             relabelled = dict(zip(written, quads, strict=True))
@@ -65,15 +66,26 @@ def read_load(load: Load, ledger: Ledger, blank_nodes: BlankNodes) -> Document:
     return Document(added, list(old.keys() - set(quads)), tags, sorted(graphs))
 
 
-def _renamed(quad: Quad, rename: Callable[[Term], Term]) -> Quad:
+def renamed(quad: Quad, rename: Callable[[Term], Term]) -> Quad:
     s, p, o, g = quad
     if s[0] == "_" or g[0] == "_" or "_:" in o:
         return map_blank_nodes(s, rename), p, map_blank_nodes(o, rename), map_blank_nodes(g, rename)
     return quad
 
 
-def as_difference(load: Load, ledger: Ledger, event_id: str) -> Patch:
-    """A load that replaces, as the patch that has the same effect on this state."""
+def replaces_many(load: Load, ledger: Ledger) -> bool:
+    """Whether a load that is not large itself replaces more than a page of quads."""
+    if not load.replace:
+        return False
+    target = writable(iri(load.graph)) if load.graph is not None else DEFAULT
+    graphs = {target, *(quad[3] for quad in read_quads(load.quads, target))}
+    return ledger.holds_more(ledger.graphsets() if load.scope else graphs, piles.PAGE)
+
+
+def as_difference(load: Load, ledger: Ledger, event_id: str) -> Patch | None:
+    """A load that replaces, as the patch that has the same effect on this state, unless the graphs are large."""
+    if replaces_many(load, ledger):
+        return None
     document = read_load(load, ledger, BlankNodes(event_id))
     return Patch(
         remove=write_nquads(sorted(document.removed)),

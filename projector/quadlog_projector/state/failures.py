@@ -1,18 +1,20 @@
 """The solutions in which an expression failed. SPARQL just leaves its variable unbound, as OPTIONAL and UNION do."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from itertools import islice
 
 from quadlog_projector.state.spellings import Row
 from quadlog_projector.state.templates import fill
+from quadlog_projector.storage import piles
 from quadlog_schemas.terms import Term, Triple, variables_in
 from quadlog_syntax.sparql.algebra import Modify
 
 
-def unreplaced(operation: Modify, variables: list[Term], rows: Sequence[Row]) -> dict[Term, list[Triple]]:
-    """For each variable of the inserts whose expression failed, what those solutions delete."""
+def unreplaced(operation: Modify, variables: list[Term], rows: Iterable[Row]) -> dict[Term, list[Triple]]:
+    """For each variable of the inserts whose expression failed, what those solutions delete, a page at most."""
     if not (operation.delete and operation.insert and operation.where):
         return {}
-    if not (gapped := [row for row in rows if None in row]):
+    if not (gapped := list(islice((row for row in rows if None in row), piles.PAGE))):
         return {}
     needed = {name for template in operation.insert for term in template if term for name in variables_in(term)}
     solutions = [dict(zip(variables, row, strict=True)) for row in gapped]

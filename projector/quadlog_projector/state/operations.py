@@ -1,30 +1,38 @@
 """Running the operations of one event against a draft."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
+from quadlog_projector.reasoner.engine import Engine
 from quadlog_projector.semantics import graphs, notices
 from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.deletes import in_every_spelling
 from quadlog_projector.semantics.draft import Draft
+from quadlog_projector.semantics.edits import too_much_in_memory
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.semantics.schema import Schema
-from quadlog_projector.state.documents import BlankNodes, read_load
+from quadlog_projector.state.documents import BlankNodes, read_load, replaces_many
 from quadlog_projector.state.failures import unreplaced
+from quadlog_projector.state.large_documents import LargeDocument, is_large, patch_in_pages
 from quadlog_projector.state.matching import match
+from quadlog_projector.state.paging import Operation, decide_in_pages
 from quadlog_projector.state.probes import probes_of, reach_of
 from quadlog_projector.state.questions import Question
 from quadlog_projector.state.sandbox import Answer, Sandbox
 from quadlog_projector.state.sizes import check_size, triple_terms_size
 from quadlog_projector.state.spellings import Row, as_written
-from quadlog_projector.state.templates import fill, instantiate, variables_of, well_formed
+from quadlog_projector.state.templates import are_many, bindings_in_pages, fill, instantiate, variables_of, well_formed
+from quadlog_projector.storage import piles
+from quadlog_projector.storage.piles import Pile
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Event, Load, Materialise, Patch, Settings, Tag, Update
 from quadlog_schemas.graphsets import LONGEST_NAME, members, sources_of, writable
+from quadlog_schemas.lines import count_of
 from quadlog_schemas.records import Kind, OperationType
 from quadlog_schemas.settings import Inferences, Mode, Options, Policy
 from quadlog_schemas.terms import Quad, Term, Triple, iri, is_resource, parse_term
@@ -32,8 +40,6 @@ from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.nquads import read_quads, read_tags
 from quadlog_syntax.sparql import parse_update
 from quadlog_syntax.sparql.algebra import Clause, Group, Manage, Modify, Request
-
-_NO_WHERE = Answer([()], [], 0)
 
 
 class Step(NamedTuple):
@@ -47,7 +53,10 @@ class Step(NamedTuple):
 
 
 class Run:
-    def __init__(self, event: Event, options: Options, time: datetime, draft: Draft, sandbox: Sandbox) -> None:
+    def __init__(
+        self, event: Event, options: Options, time: datetime, draft: Draft, engine: Engine, sandbox: Sandbox
+    ) -> None:
+        self._engine = engine
         self._options = options
         self._time = time
         self._draft = draft
@@ -91,36 +100,57 @@ class Run:
     def _modify(self, operation: Modify) -> Step:
         operation = self._with_graphsets(operation)
         variables = variables_of(operation) if operation.where else []
-        answer = self._evaluate(operation, variables)
-        rows, draft = answer.rows, self._draft
+        if operation.where is None:
+            draft, bindings = self._draft, instantiate(operation, [], [()], self._blank_nodes)
+            inserts = decide(bindings, draft, self._options)
+            if operation.delete and any(template[3] is None for template in operation.insert):
+                notices.moved_to_default([inserts], draft)
+            return Step(operation.type)
+        (rows, sources), draft = self._evaluate(operation, variables), self._draft
         if variables:
             select = partial(self._select, operation)
             rows = as_written(operation, variables, rows, select, draft.ledger, plain=draft.mode is Mode.PLAIN)
-        inserts = decide(instantiate(operation, variables, rows, self._blank_nodes), draft, self._options)
+        inserted: Iterable[Iterable[Quad]]
+        if draft.mode is not Mode.STRICT and are_many(operation, rows):
+            pile = bindings_in_pages(operation, variables, rows, self._blank_nodes)
+            paged = Operation(lambda: ((page, ()) for page in pile.pages()), deletes=bool(operation.delete))
+            decide_in_pages(paged, draft, self._engine, self._options)
+            inserted = (draft.stated([quad for _, some in page for quad in some]) for page in pile.pages())
+        else:
+            self._check_memory(len(rows) * (len(operation.delete) + len(operation.insert)))
+            inserted = [decide(instantiate(operation, variables, list(rows), self._blank_nodes), draft, self._options)]
         if operation.delete and any(template[3] is None for template in operation.insert):
-            notices.moved_to_default(inserts, draft)
+            notices.moved_to_default(inserted, draft)
         if failed := unreplaced(operation, variables, rows):
             notices.not_replaced(failed, draft)
-        return Step(operation.type, (), answer.sources, _computes(operation))
+        return Step(operation.type, (), sources, _computes(operation))
 
-    def _select(self, operation: Modify, variables: list[Term], pattern: str) -> list[Row]:
-        return self._evaluate(operation, variables, pattern).rows
+    def _check_memory(self, quads: int) -> None:
+        if quads > self._draft.limits.in_memory:
+            raise too_much_in_memory(self._draft.limits.in_memory)
 
-    def _evaluate(self, operation: Modify, variables: list[Term], pattern: str | None = None) -> Answer:
-        """With a `pattern` in place of the operation's own, no sources are sought."""
+    def _select(self, operation: Modify, variables: list[Term], pattern: str) -> Pile[Row]:
+        return self._evaluate(operation, variables, pattern)[0]
+
+    def _evaluate(
+        self, operation: Modify, variables: list[Term], pattern: str | None = None
+    ) -> tuple[Pile[Row], list[Term]]:
+        """The solutions, and the sources that matched. With a `pattern` in place of WHERE, no sources are sought."""
         where, limits = operation.where, self._draft.limits
         if where is None:
-            return _NO_WHERE
+            return Pile([[()]]), []
         self.random |= where.random
         answer = None if pattern else match(operation, variables, self._draft.ledger, self._draft.mode, limits)
         answer = answer or self._ask(operation, where, variables, pattern)
-        if not pattern and len(answer.rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
+        rows = answer.earlier or Pile[Row]()
+        rows.add(answer.rows)
+        if not pattern and len(rows) * (len(operation.delete) + len(operation.insert)) > limits.changes:
             raise Rejection(f"The templates give more than {limits.changes:,} quads, which is the limit `changes`.")
         if not pattern:
-            check_size(triple_terms_size(operation, variables, answer.rows), limits)
+            check_size(sum(triple_terms_size(operation, variables, page) for page in rows.pages()), limits)
         if "STRDT" in where.text.upper():
-            answer = answer._replace(rows=well_formed(answer.rows))
-        return answer if variables else answer._replace(rows=[()] * len(answer.rows))
+            rows = Pile(map(well_formed, rows.pages()))
+        return rows if variables else Pile[Row]([()] * len(page) for page in rows.pages()), answer.sources
 
     def _ask(self, operation: Modify, where: Clause, variables: list[Term], pattern: str | None) -> Answer:
         limits = self._draft.limits
@@ -137,7 +167,8 @@ class Run:
             self._seconds,
             limits.bindings,
             limits.memory_bytes,
-            limits.record_bytes,
+            max(piles.PAGE // max(len(operation.delete) + len(operation.insert), 1), 1),
+            limits.largest_record,
         )
         try:
             answer = self._sandbox.ask(question, self._is_tagged, limits)
@@ -190,44 +221,59 @@ class Run:
     def _load(self, load: Load) -> Step:
         draft = self._draft
         draft.prefixes.update(load.prefixes)
-        if not load.replace and load.quads.count("\n") > draft.limits.changes:  # Before they fill the memory.
+        text = load.text_of("quads")
+        count = count_of(text)
+        if load.scope and not load.replace:
+            raise InvalidRequest("A load's scope says what it replaces, so it needs `replace`.")
+        if not load.replace and count > draft.limits.changes:
             raise Rejection(
                 f"The document has more than {draft.limits.changes:,} quads, which is the limit `changes`. Split it."
             )
-        document = read_load(load, draft.ledger, self._blank_nodes)
-        removed, dropped = document.removed, []
-        if load.scope:
-            if not load.replace:
-                raise InvalidRequest("A load's scope says what it replaces, so it needs `replace`.")
-            named = set(document.graphs)
-            removed = removed + [quad for quad in draft.ledger.held() if quad[3] not in named]
-            dropped = sorted(set(draft.ledger.graphs()).difference(named, *map(members, named)))
-        if removed and not load.quads.strip():
-            draft.warn(
-                f"The document is empty, so all {len(removed):,} quads of the {load.scope or 'graph'} were removed."
-            )
-        self._exactly(removed, document.quads, [], document.tags, document.graphs, replace=load.replace)
+        if draft.mode is not Mode.STRICT and (is_large(text) or replaces_many(load, draft.ledger)):
+            large = LargeDocument(load, draft, self._blank_nodes)
+            draft.ledger.expect(0 if load.replace else count)
+            self._in_pages(large.operation, large.graphs if load.replace else [])
+            named, tags, gone = large.graphs, large.tags(), len(large.operation.exact)
+        else:
+            self._check_memory(count)
+            document = read_load(load, draft.ledger, self._blank_nodes)
+            named, tags, removed = document.graphs, document.tags, document.removed
+            if load.scope:
+                own = set(named)
+                removed = removed + [quad for quad in draft.ledger.held() if quad[3] not in own]
+            self._exactly(removed, document.quads, [], named if load.replace else [])
+            gone = len(removed)
+        if gone and isinstance(text, str) and not text.strip():
+            draft.warn(f"The document is empty, so all {gone:,} quads of the {load.scope or 'graph'} were removed.")
+        dropped = sorted(set(draft.ledger.graphs()).difference(named, *map(members, named))) if load.scope else []
+        self._label(tags, named)
         for graph in dropped:
             draft.set_graph(graph, exists=False)
         origin = [iri(load.origin)] if load.origin else []
-        return Step("replace" if load.replace else "load", document.graphs + dropped, origin)
+        return Step("replace" if load.replace else "load", named + dropped, origin)
 
     def _patch(self, patch: Patch) -> Step:
         draft = self._draft
         draft.prefixes.update(patch.prefixes)
         draft.excused = frozenset(patch.reopens or ())
-        stated, kept = read_quads(patch.add), read_quads(patch.keep)
-        removed = draft.kinds(read_quads(patch.remove))
+        texts = [patch.text_of(field) for field in ("add", "keep", "remove")]
         create, drop = _graph_names(patch.create), _graph_names(patch.drop)
+        replaced = create if patch.purpose == "replace" else []
         for tripleset, quads in read_tags(patch.untag).items():
             draft.untag(tripleset, quads)
-        self._exactly(removed, stated, kept, read_tags(patch.tag), create, replace=patch.purpose == "replace")
+        if draft.mode is not Mode.STRICT and is_large(*texts):
+            self._in_pages(patch_in_pages(patch), replaced)
+        else:
+            self._check_memory(sum(map(count_of, texts)))
+            stated, kept = read_quads(patch.add), read_quads(patch.keep)
+            self._exactly(draft.kinds(read_quads(patch.remove)), stated, kept, replaced)
+        self._label(read_tags(patch.tag), create)
         for graph in drop:
             if graphs.is_unused(graph, draft):
                 draft.set_graph(graph, exists=False)
-        if patch.purpose == "revert" and patch == Patch(purpose="revert"):
+        if patch.purpose == "revert" and not any(texts) and patch == Patch(purpose="revert"):
             draft.warn("That version changed no quad, tag or graph, so there was nothing to revert.")
-        if patch.purpose == "patch" and (patch.tag or patch.untag) and not (patch.remove or stated or kept):
+        if patch.purpose == "patch" and (patch.tag or patch.untag) and not any(texts):
             return Step("tag" if patch.tag else "untag")
         return Step(patch.purpose, create, [iri(patch.origin)] if patch.origin else [])
 
@@ -244,27 +290,28 @@ class Run:
         held = {quad for g in replaced for quad, kind in self._draft.ledger.held(g=g).items() if kind is Kind.STATED}
         return sorted(held.difference(removed))
 
-    def _exactly(
-        self,
-        removed: Collection[Quad],
-        stated: list[Quad],
-        kept: list[Quad],
-        tags: dict[Term, list[Quad]],
-        create: list[Term],
-        *,
-        replace: bool,
-    ) -> None:
-        """With `replace`, the changes make the graphs of `create` equal to a document."""
-        exact, leftovers = set(removed), []
-        if replace:
-            stated = stated + self._staying(create, removed)
-            leftovers = graphs.kept_with_others(create, self._draft)
-            if self._options.inferences is Inferences.DROP:
-                exact.update(leftovers)
-        bindings = [((), (quad,)) for quad in stated + kept]
-        decide(bindings, self._draft, self._options, exact=exact, as_kept=set(kept).difference(stated) if kept else ())
-        if leftovers := [quad for quad in leftovers if quad not in exact]:
-            notices.left_by_replace(leftovers, self._draft)
+    def _exactly(self, removed: Collection[Quad], stated: list[Quad], kept: list[Quad], replaced: list[Term]) -> None:
+        """The changes make the `replaced` graphs equal to a document."""
+        going, staying = self._leftovers(replaced)
+        bindings = [((), (quad,)) for quad in chain(stated, self._staying(replaced, removed), kept)]
+        as_kept = set(kept).difference(stated) if kept else ()
+        decide(bindings, self._draft, self._options, exact={*removed, *going}, as_kept=as_kept)
+        if staying:
+            notices.left_by_replace(staying, self._draft)
+
+    def _in_pages(self, operation: Operation, replaced: list[Term]) -> None:
+        going, staying = self._leftovers(replaced)
+        operation.exact.add(going)
+        decide_in_pages(operation, self._draft, self._engine, self._options)
+        if staying:
+            notices.left_by_replace(staying, self._draft)
+
+    def _leftovers(self, replaced: list[Term]) -> tuple[list[Quad], list[Quad]]:
+        """The kept quads that the replaced graphs own with other sources: those that go, and those that stay."""
+        quads = graphs.kept_with_others(replaced, self._draft) if replaced else []
+        return (quads, []) if self._options.inferences is Inferences.DROP else ([], quads)
+
+    def _label(self, tags: dict[Term, list[Quad]], create: list[Term]) -> None:
         for tripleset, quads in tags.items():
             self._draft.tag(tripleset, quads)
         for graph in create:
@@ -277,8 +324,9 @@ class Run:
         if not isinstance(operation, Modify) or operation.type != "insert" or operation.has_blank_nodes:
             raise InvalidRequest("A tag's selection must be one INSERT operation, with no blank nodes in its template.")
         variables = variables_of(operation)
-        answer = self._evaluate(self._with_graphsets(operation), variables)
-        solutions = (dict(zip(variables, row, strict=True)) for row in answer.rows)
+        found, sources = self._evaluate(self._with_graphsets(operation), variables)
+        self._check_memory(len(found) * len(operation.insert))
+        solutions = (dict(zip(variables, row, strict=True)) for row in found)
         named = in_every_spelling((each for row in solutions for each in fill(operation.insert, row, str)), draft)
         rows = draft.ledger.rows({target[:3] for target in named})
         anywhere = DEFAULT if draft.mode is Mode.PLAIN else None
@@ -291,7 +339,7 @@ class Run:
         if not quads:
             draft.warn("No held quad matches. Inferred quads cannot be tagged.")
         (draft.untag if tag.untag else draft.tag)(iri(tag.tripleset), quads)
-        return Step("untag" if tag.untag else "tag", (), answer.sources)
+        return Step("untag" if tag.untag else "tag", (), sources)
 
 
 def _graph_names(names: Sequence[str]) -> list[Term]:

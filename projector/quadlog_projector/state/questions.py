@@ -26,5 +26,7 @@ class Question(NamedTuple):
     seconds: float
     bindings: int
     memory_bytes: int
+    page: int
+    """The rows to send at once."""
     answer_bytes: int
     """The most text that the distinct values of the answer may have."""

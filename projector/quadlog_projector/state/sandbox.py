@@ -10,6 +10,7 @@ from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.state.questions import Question
 from quadlog_projector.storage.child import Child
 from quadlog_projector.storage.isolated import framed, read_message
+from quadlog_projector.storage.piles import Pile
 from quadlog_projector.storage.store import store_fault
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import Fault, Unavailable
@@ -26,6 +27,8 @@ class Answer(NamedTuple):
     rows: list[tuple[Term | None, ...]]
     sources: list[Term]
     seconds: float
+    earlier: Pile[tuple[Term | None, ...]] | None = None
+    """If there are more rows than a page, all those before `rows`."""
 
 
 class _Died(Exception):
@@ -50,6 +53,9 @@ class Sandbox:
                 self._backlog = None
             else:
                 self._backlog.then(writes)
+
+    def drop_copy(self) -> None:
+        self._backlog = None
 
     @property
     def has_copy(self) -> bool:
@@ -89,25 +95,27 @@ class Sandbox:
             folder = self._folder / uuid.uuid4().hex
             self._backlog = self._clone(folder)
         writes, self._backlog = self._backlog, Writes()
-        evaluating = False
+        evaluating, earlier = False, Pile[tuple[Term | None, ...]]()
         try:
             kind, value = self._exchange(process, (folder and str(folder), writes, question))
             if evaluating := kind == "started":
                 kind, value = self._exchange(process)
-            while kind == "tagged?":
-                kind, value = self._exchange(process, is_tagged(*value))
+            while kind in ("tagged?", "page"):
+                if kind == "page":
+                    earlier.add(value)
+                kind, value = self._exchange(process, *([is_tagged(*value)] if kind == "tagged?" else ()))
         except (EOFError, ConnectionError):
             death = _Died(process, evaluating)
             self._end()
             raise death from None
         if kind == "answer":
-            return Answer(*value)
+            return Answer(*value)._replace(earlier=earlier) if earlier else Answer(*value)
         if kind == "syntax":
             raise SyntaxError(value)
         if kind == "too many":
             raise _past_limit(f"has more than {limits.bindings:,} solutions", "bindings")
         if kind == "too long":
-            raise _past_limit(f"gives more than {limits.record_bytes:,} bytes of values", "record_bytes")
+            raise _past_limit(f"gives more than {limits.largest_record:,} bytes of values", "record_bytes")
         if kind == "error":
             raise Rejection(f"The WHERE clause cannot be evaluated: {value}.")
         self._end()

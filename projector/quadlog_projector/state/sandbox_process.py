@@ -15,7 +15,8 @@ from quadlog_schemas.terms import Term, Triple, from_node, map_blank_nodes, to_g
 from quadlog_schemas.vocabulary import QL
 from quadlog_syntax.functions import functions
 
-_PAGE = 1000
+_AT_ONCE = 100
+_PAGE_BYTES = 32 << 20
 _PRINT_AS_TERMS = frozenset({ox.NamedNode, ox.BlankNode, ox.Literal})
 _PLACEHOLDER = "_:quadlog-labelled"
 _MERGED = ox.NamedNode(f"{QL}merged")
@@ -59,11 +60,14 @@ def _answer(parent: Parent, store: ox.Store, question: Question) -> tuple[str, o
         },
     }
     try:
-        rows = _solutions(store, question, options)
-        if len(rows) > question.bindings:
+        rows: list[tuple[Term | None, ...]] = []
+        count = 0
+        for page in _solutions(store, question, options):
+            if rows:
+                parent.send(("page", rows))
+            rows, count = [_with_own_nodes(row) for row in page] if shares_labels else page, count + len(page)
+        if count > question.bindings:
             return "too many", None
-        if shares_labels:
-            rows = [_with_own_nodes(row) for row in rows]
         sources = matched_sources(store, question)
         return "answer", (rows, sources, time.process_time() - started)
     except _TooLong:
@@ -78,7 +82,7 @@ def _answer(parent: Parent, store: ox.Store, question: Question) -> tuple[str, o
         parent.limit()
 
 
-def _solutions(store: ox.Store, question: Question, options: dict[str, Any]) -> list[tuple[Term | None, ...]]:
+def _solutions(store: ox.Store, question: Question, options: dict[str, Any]) -> Iterator[list[tuple[Term | None, ...]]]:
     if question.default_graphs is not None:
         options["default_graph"] = [to_graph(g, plain=question.plain) for g in question.default_graphs]
     if question.named_graphs is not None:
@@ -92,7 +96,7 @@ def _solutions(store: ox.Store, question: Question, options: dict[str, Any]) -> 
     try:
         solutions = store.query(question.select, **options)
         assert isinstance(solutions, ox.QuerySolutions)
-        return _as_rows(islice(solutions, question.bindings + 1), len(solutions.variables), question.answer_bytes)
+        yield from _as_rows(islice(solutions, question.bindings + 1), len(solutions.variables), question)
     finally:
         if question.merge:
             store.remove_graph(_MERGED)
@@ -110,18 +114,25 @@ def _with_own_nodes(row: tuple[Term | None, ...]) -> tuple[Term | None, ...]:
     )
 
 
-def _as_rows(solutions: Iterator[ox.QuerySolution], width: int, room: int) -> list[tuple[Term | None, ...]]:
-    """With one string for each distinct term, which pickle then sends once."""
+def _as_rows(
+    solutions: Iterator[ox.QuerySolution], width: int, question: Question
+) -> Iterator[list[tuple[Term | None, ...]]]:
+    """In pages, each with one string for each distinct term, which pickle then sends once."""
     rows: list[tuple[Term | None, ...]] = []
     distinct: dict[Term | None, Term | None] = {}
-    while nodes := list(chain.from_iterable(islice(solutions, _PAGE))):
+    size = sent = 0
+    while nodes := list(chain.from_iterable(islice(solutions, min(_AT_ONCE, question.page)))):
         if _PRINT_AS_TERMS.issuperset(map(type, nodes)):
             terms: list[Term | None] = list(map(str, nodes))
         else:
             terms = [None if node is None else from_node(node) for node in nodes]
         known = len(distinct)
         rows += zip(*[map(distinct.setdefault, terms, terms)] * width, strict=True)
-        room -= sum(map(len, filter(None, islice(reversed(distinct), len(distinct) - known))))
-        if room < 0:
+        size += sum(map(len, filter(None, islice(reversed(distinct), len(distinct) - known))))
+        if sent + size > question.answer_bytes:
             raise _TooLong
-    return rows
+        if len(rows) >= question.page or size > _PAGE_BYTES:
+            yield rows
+            rows, distinct, size, sent = [], {}, 0, sent + size
+    if rows:
+        yield rows

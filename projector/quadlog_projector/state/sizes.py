@@ -13,9 +13,9 @@ from quadlog_syntax.sparql.algebra import Modify
 
 
 def check_size(size: int, limits: Limits) -> None:
-    if size > limits.record_bytes:
+    if size > limits.largest_record:
         raise Rejection(
-            f"The event's changes would take more than {limits.record_bytes:,} bytes as text, which is the limit "
+            f"The event's changes would take more than {limits.largest_record:,} bytes as text, which is the limit "
             "`record_bytes`. Split it."
         )
 

@@ -4,7 +4,7 @@ SPARQL sees `"01"^^xsd:int` as `1`. The quad that a solution matched is looked u
 """
 
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cache
 from itertools import cycle, islice, product
 from typing import TypeAlias
@@ -12,6 +12,7 @@ from typing import TypeAlias
 from quadlog_projector.semantics.ledger import Ledger
 from quadlog_projector.state.origins import Listed, Match, literal_of, origins_of, variables_of_patterns
 from quadlog_projector.state.templates import fill
+from quadlog_projector.storage.piles import Pile
 from quadlog_schemas.terms import Term, has_spellings, normal_form
 from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.sparql.algebra import Modify, Template
@@ -19,28 +20,42 @@ from quadlog_syntax.sparql.text import as_sparql
 
 Row: TypeAlias = tuple[Term | None, ...]
 Solution: TypeAlias = dict[Term, Term | None]
-Select: TypeAlias = Callable[[list[Term], str], list[Row]]
+Select: TypeAlias = Callable[[list[Term], str], Pile[Row]]
 """Gives the values of some variables in each solution of a group graph pattern."""
 
 
 def as_written(
-    operation: Modify, variables: list[Term], rows: list[Row], select: Select, ledger: Ledger, *, plain: bool
-) -> list[Row]:
+    operation: Modify, variables: list[Term], rows: Pile[Row], select: Select, ledger: Ledger, *, plain: bool
+) -> Pile[Row]:
     """The rows, with one for each spelling where a solution matched several."""
     inserted = {literal_of(template[2]) for template in operation.insert}
     moved = {}
-    finder = _Finder(operation, select, ledger, plain)
-    for at, variable in enumerate(variables):
-        if variable in inserted and (values := [v for v in {row[at] for row in rows} if v and has_spellings(v)]):
-            origins = origins_of(variable, operation)
-            if any(finder.may_differ(origin, values) for places in origins for origin in places):
-                moved[variable] = origins
+    for page in rows.pages() if not inserted.isdisjoint(variables) else ():
+        finder = _Finder(operation, select, ledger, plain)
+        for at, variable in enumerate(variables):
+            is_open = variable in inserted and variable not in moved
+            if is_open and (values := [v for v in {row[at] for row in page} if v and has_spellings(v)]):
+                origins = origins_of(variable, operation)
+                if any(finder.may_differ(origin, values) for places in origins for origin in places):
+                    moved[variable] = origins
     if not moved or not operation.where:
         return rows
     keys = {key for origins in moved.values() for places in origins for origin in places for key in origin.keys}
     names = variables + sorted(keys.difference(variables))
     if names != variables:
         rows = select(names, operation.where.text)
+    return Pile(
+        _spelt(page, variables, names, moved, _Finder(operation, select, ledger, plain)) for page in rows.pages()
+    )
+
+
+def _spelt(
+    rows: list[Row],
+    variables: list[Term],
+    names: list[Term],
+    moved: Mapping[Term, list[list[Match | Listed]]],
+    finder: "_Finder",
+) -> list[Row]:
     counts = Counter(rows)
     solutions = [dict(zip(names, row, strict=True)) for row in counts]
     columns = [

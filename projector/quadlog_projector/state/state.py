@@ -7,9 +7,9 @@ is there or further, and applying the records since then, which is idempotent, m
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from itertools import islice
+from itertools import chain, groupby
 from pathlib import Path
 
 from quadlog_projector.reasoner.engine import Engine, new_draft
@@ -19,19 +19,23 @@ from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Delta
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state import snapshots
+from quadlog_projector.state.overflow import Overflow
 from quadlog_projector.state.receipts import Receipts
 from quadlog_projector.state.sandbox import Sandbox
 from quadlog_projector.state.suspect import Suspect
-from quadlog_projector.storage.deltas import to_deltas, to_writes
+from quadlog_projector.storage import progress
+from quadlog_projector.storage.deltas import in_pages, is_large, texts_of, to_deltas, to_writes
 from quadlog_projector.storage.generations import has_store, remove_store
 from quadlog_projector.storage.head import Head
 from quadlog_projector.storage.oxigraph import parse_lines
+from quadlog_projector.storage.staging import Staging
 from quadlog_projector.storage.store import DAMAGED, Store
 from quadlog_projector.storage.writes import Writes
-from quadlog_schemas.records import ChangeRecord, Duplicate
+from quadlog_schemas.lines import count_of
+from quadlog_schemas.records import ChangeRecord, Duplicate, Operation
+from quadlog_schemas.settings import Mode
 
 _CHECKPOINT_WORK = 100_000
-_CANARIES = 16
 
 
 class Damaged(Exception):
@@ -68,7 +72,12 @@ class State:
         self.suspect = Suspect(folder)
         self._tables: Tables | None = None
         self.ledger.set_mode(self.head.mode)
-        self._unpublished: list[tuple[Delta, Writes]] = []
+        self._unpublished: list[tuple[Delta | Operation, Writes]] = []
+        self.overflow = Overflow(self._write_aside, lambda inverses, parts: self._undo(inverses, whole=not parts))
+        self._staging: Staging | None = None
+        """Once a batch has a large operation, all its writes go here."""
+        self._staged_before = 0
+        """How many of the batch's operations came before that."""
         self._canaries: dict[str, bool] = saved.get("canaries", {})
         self._since_checkpoint = 0
         self._since_snapshot: int = saved.get("since_snapshot", 0)
@@ -104,11 +113,40 @@ class State:
             raise
 
     def _take_back(self, staged: int) -> None:
-        undone = [delta.inverse() for delta, _ in reversed(self._unpublished[staged:])]
+        undone = [change for change, _ in reversed(self._unpublished[staged:])]
         del self._unpublished[staged:]
-        self.ledger.apply(undone)
-        if undone and self.sandbox.has_copy:
-            self.sandbox.note(to_writes(undone, self.ledger, self.head.mode))
+        if self._staging or not all(isinstance(change, Delta) for change in undone):
+            pages = ([each.inverse()] if isinstance(each, Delta) else in_pages(each, backwards=True) for each in undone)
+            self._undo(chain.from_iterable(pages), whole=True)
+        else:
+            inverses = [change.inverse() for change in undone if isinstance(change, Delta)]
+            self.ledger.apply(inverses)
+            if undone and self.sandbox.has_copy:
+                self.sandbox.note(to_writes(inverses, self.ledger, self.head.mode))
+
+    def _undo(self, inverses: Iterable[Delta], *, whole: bool) -> None:
+        """`whole` says that nothing is left of what came after the operations that are staged."""
+        if whole and self._staging and self._staged_before >= len(self._unpublished):
+            self._discard_staging()
+        for delta in inverses:
+            self.ledger.apply([delta])
+            if self._staging:
+                self._write_aside(delta)
+            self.ledger.tidy()
+        self.sandbox.drop_copy()
+
+    def _discard_staging(self) -> None:
+        if staging := self._staging:
+            self._staging = None
+            staging.discard()
+
+    def _write_aside(self, delta: Delta, mode: Mode | None = None) -> None:
+        """The ledger has the delta, which is a part of a large operation."""
+        if not self._staging:
+            self._staging, self._staged_before = self.store.stage(), len(self._unpublished)
+            self._staging.write(self._lacking())
+        self._staging.write(to_writes([delta], self.ledger, mode or self.head.mode))
+        self.sandbox.drop_copy()
 
     def stage(self, delta: Delta, tables: Tables) -> Writes:
         """An operation is decided, and in the ledger."""
@@ -116,7 +154,16 @@ class State:
         writes = to_writes([delta], self.ledger, self.head.mode)
         self._tables, self._unpublished[-1] = tables, (delta, writes)
         self.sandbox.note(writes)
+        if self._staging:
+            self._staging.write(writes)
         return writes
+
+    def stage_large(self, operation: Operation, rest: Delta, tables: Tables) -> None:
+        """Likewise one whose parts have all gone through `overflow`. `rest` has its graphs."""
+        self.overflow.clear()
+        self._tables = tables
+        self._write_aside(rest)
+        self._unpublished.append((operation, Writes()))
 
     def abandon_batch(self) -> None:
         """All that was decided since the last confirmation did not reach the log, or may not have."""
@@ -134,15 +181,28 @@ class State:
         """Apply what some projector published."""
         head = self._head_after(changes, positions)
         records = [change for change in changes if isinstance(change, ChangeRecord)]
-        deltas = to_deltas([operation for record in records for operation in record.operations])
         self.ledger.set_mode(head.mode)
-        self.ledger.apply(deltas)
+        self._tables, writes = None, Writes()
+        for are_large, some in groupby((each for record in records for each in record.operations), is_large):
+            if are_large or self._staging:
+                self._follow_aside(some, writes, head.mode)
+            else:
+                self.ledger.apply(deltas := to_deltas(some))
+                self.sandbox.note(writes := to_writes(deltas, self.ledger, head.mode))
         self.receipts.note(records)
-        writes = to_writes(deltas, self.ledger, head.mode)
-        self._tables = None
-        self.sandbox.note(writes)
         self._advance(head, writes)
         self.ledger.tidy()
+
+    def _follow_aside(self, operations: Iterable[Operation], earlier: Writes, mode: Mode) -> None:
+        if not self._staging:
+            self._staging, self._staged_before = self.store.stage(), 0
+            self._staging.write(earlier)
+        for operation in operations:
+            self.ledger.expect(sum(count_of(text) for added, _, text in texts_of(operation) if added))
+            for delta in in_pages(operation):
+                self.ledger.apply([delta])
+                self._write_aside(delta, mode)
+                self.ledger.tidy()
 
     def _head_after(self, changes: Sequence[ChangeRecord | Duplicate], positions: Sequence[int]) -> Head:
         head = self.published
@@ -154,16 +214,25 @@ class State:
         return head
 
     def _advance(self, head: Head, writes: Writes) -> None:
-        work = len(writes) + head.version - self.published.version
+        staging, self._staging = self._staging, None
+        writes = staging.last if staging else writes
+        work = (staging.size if staging else len(writes)) + head.version - self.published.version
         self._since_checkpoint += work
         self._since_snapshot += work
         if writes.lines:
-            self._canaries = dict(islice(reversed(writes.lines.items()), _CANARIES))
+            self._canaries = writes.tail().lines
         self.receipts.confirm()
-        self.store.advance(writes, head.version)
+        if staging:
+            progress.report("storing", 0, None)
+            self.store.switch_to(staging, head.version)
+        else:
+            self.store.advance(writes, head.version)
         self.head = self.published = head
 
     def _clone(self, target: Path) -> Writes:
+        if self._staging:
+            self._staging.current().backup(target)
+            return Writes()
         self.store.clone(target)
         return self._lacking()
 
@@ -189,6 +258,7 @@ class State:
         """Put in SQLite what waits in memory."""
         self.ledger.tidy()
         self.ledger.flush()
+        self.ledger.build_indexes()
         self.receipts.flush()
 
     def checkpoint(self) -> None:
@@ -230,6 +300,7 @@ class State:
             if sound and self._since_checkpoint and self.published.version >= self.store.furthest:
                 self.checkpoint()
         finally:
+            self._discard_staging()
             self.sandbox.close()
             self.suspect.close()
             self.store.close()

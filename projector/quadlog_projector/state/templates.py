@@ -1,11 +1,15 @@
 """Filling templates with the solutions of WHERE."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import chain, repeat
+from itertools import chain, count, repeat
 from typing import Any
 
 from quadlog_projector.semantics.modify import Binding
 from quadlog_projector.state.documents import BlankNodes
+from quadlog_projector.state.overflow import RUN_BYTES
+from quadlog_projector.state.sizes import triple_terms_size
+from quadlog_projector.storage import piles
+from quadlog_projector.storage.piles import Numbering, Pile
 from quadlog_schemas.graphsets import LONGEST_NAME, writable
 from quadlog_schemas.terms import Term, is_iri, is_resource, split_triple_term, variables_in
 from quadlog_schemas.vocabulary import DEFAULT, QL, RDF
@@ -46,6 +50,31 @@ def instantiate(
         inserts = [(s, p, o, g or DEFAULT) for s, p, o, g in fill(operation.insert, values, new)]
         bindings.append((fill(operation.delete, values, new), inserts))
     return bindings
+
+
+def are_many(operation: Modify, rows: Pile[tuple[Term | None, ...]]) -> bool:
+    return (
+        rows.is_paged or sum(triple_terms_size(operation, variables_of(operation), p) for p in rows.pages()) > RUN_BYTES
+    )
+
+
+def bindings_in_pages(
+    operation: Modify, variables: list[Term], rows: Pile[tuple[Term | None, ...]], blank_nodes: BlankNodes
+) -> Pile[Binding]:
+    """The same, for any number of rows."""
+    pages: Iterable[list[tuple[Term | None, ...]]] = rows.pages()
+    if operation.has_blank_nodes:  # They are sorted on disk. No term has a newline or a character below it.
+        ordered, numbers = Numbering(), count()
+        for page in pages:
+            ordered.add("".join(f"{term or ''}\n" for term in row) + str(next(numbers)) for row in page)
+        in_order = (tuple(term or None for term in key.split("\n")[:-1]) for key in ordered.in_order())
+        pages = piles.pages_of(in_order, len(next(rows.pages())))
+    pile = Pile[Binding]()
+    for page in pages:
+        slices = 1 + triple_terms_size(operation, variables, page) // RUN_BYTES
+        for some in piles.pages_of(page, len(page) // slices + 1):
+            pile.add(instantiate(operation, variables, some, blank_nodes))
+    return pile
 
 
 def _by_column(operation: Modify, columns: dict[Term, tuple[Any, ...]], count: int) -> list[Binding] | None:

@@ -1,16 +1,23 @@
 """An operation's delta as it stands in a change record, and as writes to Oxigraph."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
+from typing import TypeAlias
 
 from quadlog_projector.semantics.ledger import Delta, Sides
+from quadlog_projector.storage import piles
 from quadlog_projector.storage.writes import Closure, Writes
+from quadlog_schemas.lines import Lines, Text, count_of, pieces_of
 from quadlog_schemas.records import ClashSides, Hidden, Kind, Operation, OperationType, Quads
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, split_nquads
 
 _NO_QUADS = Quads()
+_PAGE_BYTES = 32 << 20
+HIDDEN = "hidden"
+Section: TypeAlias = str
+"""A kind, or HIDDEN."""
 
 
 def sorted_nquads(quads: Iterable[Quad]) -> str:
@@ -39,6 +46,61 @@ def to_operation(type: OperationType, delta: Delta, targets: Sequence[Term], sou
         if delta.hidden_removed or delta.hidden_added
         else None,
     )
+
+
+def sections_of(delta: Delta) -> Iterator[tuple[bool, Section, Sequence[Quad]]]:
+    """Its quads, the removed first, each lot with whether it is added."""
+    for added, kinds, hidden in ((False, delta.removed, delta.hidden_removed), (True, delta.added, delta.hidden_added)):
+        yield from ((added, section, quads) for section, quads in (*kinds.items(), (HIDDEN, hidden)) if quads)
+
+
+def with_quads(operation: Operation, texts: Mapping[tuple[bool, Section], Text]) -> Operation:
+    """The operation with other quads, by whether they are added and by section."""
+    removed, added = (
+        Quads().with_texts(**{kind: texts.get((side, kind), "") for kind in Kind}) for side in (False, True)
+    )
+    hidden = {"removed": texts.get((False, HIDDEN), ""), "added": texts.get((True, HIDDEN), "")}
+    update = {
+        "removed": removed,
+        "added": added,
+        "hidden": Hidden().with_texts(**hidden) if any(hidden.values()) else None,
+    }
+    return operation.model_copy(update=update)
+
+
+def texts_of(operation: Operation) -> Iterator[tuple[bool, Section, Text]]:
+    for added, quads in ((False, operation.removed), (True, operation.added)):
+        yield from ((added, kind, text) for kind in Kind if (text := quads.text_of(kind)))
+        if operation.hidden and (text := operation.hidden.text_of("added" if added else "removed")):
+            yield added, HIDDEN, text
+
+
+def is_large(operation: Operation) -> bool:
+    return any(
+        isinstance(text, Lines) or (len(text) > piles.PAGE and count_of(text) > piles.PAGE)
+        for _, _, text in texts_of(operation)
+    )
+
+
+def as_delta(added: bool, section: Section, quads: Sequence[Quad]) -> Delta:
+    if section == HIDDEN:
+        return Delta(hidden_added=quads) if added else Delta(hidden_removed=quads)
+    return Delta(added={Kind(section): list(quads)}) if added else Delta(removed={Kind(section): list(quads)})
+
+
+def in_pages(operation: Operation, *, backwards: bool = False) -> Iterator[Delta]:
+    """Deltas of a bounded size that together do the operation, or undo it."""
+    for added, section, text in sorted(texts_of(operation), key=lambda each: each[0] != backwards):
+        page, size = list[Quad](), 0
+        for piece in pieces_of(text):
+            page, size = page + split_nquads(piece), size + len(piece)
+            if len(page) >= piles.PAGE or size > _PAGE_BYTES:
+                yield as_delta(added != backwards, section, page)
+                page, size = [], 0
+        if page:
+            yield as_delta(added != backwards, section, page)
+    rest = to_delta(with_quads(operation, {}))
+    yield rest.inverse() if backwards else rest
 
 
 def to_delta(operation: Operation) -> Delta:

@@ -16,7 +16,43 @@ _TRIES = 20
 
 def _generations(parent: Path) -> list[Path]:
     found = [path for path in parent.glob("quads*") if path.name == "quads" or path.suffix[1:].isdigit()]
-    return sorted(found, key=_number)
+    return sorted((path for path in found if not _marker(path).exists()), key=_number)
+
+
+def _marker(path: Path) -> Path:
+    return path.with_name(f"unpublished-{path.name}")
+
+
+def next_generation(parent: Path) -> Path:
+    """A place for a store that nobody will open until `publish_generation`."""
+    taken = [path for path in parent.glob("*quads*") if path.suffix[1:].isdigit()]
+    path = parent / f"quads.{max(map(_number, taken), default=0) + 1}"
+    _marker(path).touch()
+    _sync(parent)
+    return path
+
+
+def publish_generation(path: Path) -> None:
+    """The store that it replaces stays, as results may still be reading it. Any older one goes."""
+    older = _generations(path.parent)[:-1]
+    _marker(path).unlink()
+    _sync(path.parent)
+    for each in older:
+        shutil.rmtree(each, ignore_errors=True)
+
+
+def discard_generation(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)
+    if not path.exists():
+        _marker(path).unlink(missing_ok=True)
+
+
+def _sync(folder: Path) -> None:
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def _number(path: Path) -> int:
@@ -34,6 +70,8 @@ def remove_store(parent: Path) -> None:
 
 def open_store(parent: Path) -> ox.Store:
     """The caller has made sure, by a lock of its own, that nobody writes to the store."""
+    for marker in parent.glob("unpublished-quads.*"):
+        discard_generation(parent / marker.name.removeprefix("unpublished-"))
     while True:
         *older, newest = _generations(parent) or [parent / "quads"]
         for path in older:

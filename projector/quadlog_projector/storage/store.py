@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pyoxigraph as ox
 
-from quadlog_projector.storage.generations import open_store
+from quadlog_projector.storage.generations import next_generation, open_store, publish_generation
+from quadlog_projector.storage.staging import Staging
 from quadlog_projector.storage.tables import is_damage
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.errors import Fault, Unavailable
@@ -52,6 +53,26 @@ class Store:
                 )
                 writer.start()
                 self._writer = writer
+
+    def stage(self) -> Staging:
+        path = next_generation(self._folder)
+        with self._faults():
+            self.clone(path)
+            return Staging(path)
+
+    def switch_to(self, staging: Staging, version: int) -> None:
+        """It has everything up to the version, which is published."""
+        with self._faults():
+            store = staging.current()
+            store.flush()
+            with self._lock:
+                self._ready()
+                os.pwrite(self._marker, b"%20d" % max(version, self.furthest), 0)
+                os.fsync(self._marker)
+                publish_generation(staging.path)
+                self._store, self._pending, self._version = store, Writes(), version
+                self.furthest = max(version, self.furthest)
+        staging.end()
 
     @contextmanager
     def reading(self) -> Iterator[tuple[ox.Store, int]]:

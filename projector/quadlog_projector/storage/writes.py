@@ -6,7 +6,7 @@ it stays clear of anything slow to import.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from itertools import compress, filterfalse
+from itertools import compress, filterfalse, islice
 from typing import Protocol
 
 import pyoxigraph as ox
@@ -15,6 +15,8 @@ from quadlog_projector.storage.oxigraph import change
 from quadlog_schemas.graphsets import is_joint
 from quadlog_schemas.terms import Quad, Term, Triple, has_spellings, normal_form, to_graph
 from quadlog_schemas.vocabulary import DEFAULT
+
+_TAIL = 16
 
 
 class Closure(Protocol):
@@ -41,6 +43,12 @@ class Writes:
     def then(self, later: "Writes") -> None:
         self.lines.update(later.lines)
         self.graphs.update(later.graphs)
+
+    def tail(self) -> "Writes":
+        """The last few lines."""
+        last = Writes()
+        last.lines = dict(islice(reversed(self.lines.items()), _TAIL))
+        return last
 
     def add(self, quads: Sequence[Quad], familiar: Collection[Triple] = (), *, plain: bool) -> None:
         """The default graph has the `familiar` triples already."""
