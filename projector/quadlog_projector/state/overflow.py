@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from quadlog_projector.semantics.ledger import Delta, Rejection
 from quadlog_projector.storage import piles
-from quadlog_projector.storage.deltas import HIDDEN, Section, as_delta, sections_of
+from quadlog_projector.storage.deltas import Section, as_delta, sections_of
 from quadlog_projector.storage.piles import Blocks, Pile
 from quadlog_schemas.lines import Spool
 from quadlog_schemas.records import Kind
@@ -82,8 +82,9 @@ class Overflow:
         return split_nquads(self._blocks.read(run.start, run.end).decode())
 
     def removed(self) -> Iterator[tuple[Quad, Kind]]:
-        runs = [run for run in self._runs if not run.added and run.section != HIDDEN]
-        return ((quad, Kind(run.section)) for run in runs for quad in self._quads(run))
+        """Only the stated quads, as others come and go between the parts."""
+        runs = [run for run in self._runs if not run.added and run.section == Kind.STATED]
+        return ((quad, Kind.STATED) for run in runs for quad in self._quads(run))
 
     def net(self) -> dict[tuple[bool, Section], Spool]:
         """The sorted lines that were removed, and that were added, in each section."""

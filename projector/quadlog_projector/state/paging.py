@@ -133,12 +133,19 @@ def _planned(operation: Operation, draft: Draft, engine: Engine, options: Option
         notices.only_inferred(some.unheld, draft)
         draft.relieve()
     # What one page keeps must not give back what another deletes, and what one names the other does not warn of.
-    for page in kept.pages():
+    for page in _distinct(kept):
         follow = {quad: [" ".join(each[:3]) for each in (quad, *engine.effects(quad))] for quad in page}
         guilty = deleted.find({triple for triples in follow.values() for triple in triples}).keys()
         plan.kept.add([quad for quad, triples in follow.items() if guilty.isdisjoint(triples)])
-    plan.unnamed = Pile(_not_among(page, deleted) for page in plan.unnamed.pages())
+    plan.unnamed = Pile(_not_among(page, deleted) for page in _distinct(plan.unnamed))
     return plan
+
+
+def _distinct(quads: Pile[Quad]) -> Iterator[list[Quad]]:
+    seen = Numbering()
+    for page in quads.pages():
+        before, numbers = seen.count, seen.add(map(" ".join, page))
+        yield [quad for quad in page if numbers[" ".join(quad)] > before]
 
 
 def _not_among(quads: list[Quad], triples: Numbering) -> list[Quad]:

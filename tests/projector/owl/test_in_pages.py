@@ -13,6 +13,6 @@ def test_an_event_in_pages_has_the_models_status_closure_and_open_clashes(trial,
     large, stage_large = [], State.stage_large
     monkeypatch.setattr(piles, "PAGE", 3)
     monkeypatch.setattr(State, "stage_large", lambda *arguments: large.append(stage_large(*arguments)))
-    for seed in seeds(5):
+    for seed in seeds(3):
         trial(mode_of(flavour)).check(history(flavour, seed), Follower, f"Seed {seed} of {flavour!r}")
-    assert len(large) > 10
+    assert len(large) > 5

@@ -1,5 +1,6 @@
 """Runs a history on a database. Where that departs from the model, it finds and prints a short history that does."""
 
+import os
 import traceback
 from dataclasses import asdict, replace
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from tests.projector.owl.model import DEFAULTS
 from tests.projector.semantics.events import Configure, Load, Manage, Modify, Patch, Transfer
 from tests.projector.semantics.notation import EX
 
-ATTEMPTS = 300
+ATTEMPTS = 300 if os.environ.get("QUADLOG_SHRINK") else 30
 """How many shorter histories are tried after a failure."""
 
 
