@@ -39,7 +39,7 @@ def match(operation: Modify, variables: list[Term], ledger: Ledger, mode: Mode, 
     except _TooMuch:
         return None
     rows = [tuple(map(values.get, variables)) for values, _ in solutions]
-    if len(rows) > limits.bindings or sum(len(term or "") for row in rows for term in row) > limits.record_bytes:
+    if len(rows) > limits.bindings or sum(len(term or "") for row in rows for term in row) > limits.largest_record:
         return None
     graphsets = {g for _, matched in solutions for g in matched}
     return Answer(rows, sorted(graphsets if mode is Mode.PLAIN else set[Term]().union(*map(members, graphsets))), 0)
