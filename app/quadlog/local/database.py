@@ -51,7 +51,6 @@ from quadlog_syntax.documents.reading import is_empty
 _BARE_QUERIES = 256
 
 
-
 class LocalDatabase(Database):
     def __init__(self, engine: Engine) -> None:
         self._engine = engine

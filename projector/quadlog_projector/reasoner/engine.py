@@ -76,14 +76,33 @@ class Engine:
         change.run(removed, held, watch_clashes=ledger.has_clashes)
         self.tables = tables
         look_for_clashes()
-        if shaken := ledger.clashes(change.shaken):
-            staying = self._holding(shaken)
-            self.edits.close({sides: rule for sides, rule in shaken.items() if sides not in staying})
+        self._close(change.shaken)
         if found and change.gone_rules:  # An early page may have seen what a later one removed.
             found = {sides: clash for sides, clash in self._holding(found).items() if sides in found}
         clashes = self._new(clashes_by(change.new_rules, ledger, self.budget.spend) | found)
         self._open(clashes)
         return clashes
+
+    def withdraw(self, graphsets: Collection[Term]) -> Clashes:
+        """What is inferred with a source goes with it, and nothing else does, so no rule need be run."""
+        ledger, schema, shaken = self._ledger, self.schema, set[Sides]()
+        pages = ledger.scan(graphsets=graphsets, inferred=True)
+        ledger.expect_to_lose(graphsets)
+        for page in pages:
+            schema = schema.after(ledger, [quad for quad, kind in page.items() if kind is Kind.STATED], ())
+            if ledger.has_clashes:
+                shaken.update(ledger.clashes(clashes_with(page, ledger, self.tables)))
+            self.edits.write(dict.fromkeys(page), page)
+            self.edits.relieve()
+        opened = self.change((), {}, schema)
+        self._close(shaken)
+        return opened
+
+    def _close(self, clashes: Collection[Sides]) -> None:
+        """Those that are open and no longer hold."""
+        if shaken := self._ledger.clashes(clashes):
+            staying = self._holding(shaken)
+            self.edits.close({sides: rule for sides, rule in shaken.items() if sides not in staying})
 
     def _after_page(self, first: Callable[[], None]) -> None:
         first()

@@ -8,6 +8,7 @@ from quadlog_projector.reasoner import quads as quad_table
 from quadlog_projector.reasoner.memory import Memory
 from quadlog_projector.semantics.ledger import Delta, Rows, Sides
 from quadlog_projector.semantics.rules import is_hidden
+from quadlog_projector.storage import piles
 from quadlog_projector.storage.tables import TERMS_SCHEMA, Terms, connect, run_rows
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Mode
@@ -40,13 +41,15 @@ class SqliteLedger:
 
     def __init__(self, path: Path | None) -> None:
         """Without a path, it is in memory."""
-        self.db = connect(path or Path(":memory:"), _SCHEMA, FORMAT, _CLASHES)
+        self.db = connect(path or Path(":memory:"), _SCHEMA, FORMAT, _CLASHES, cache_mib=96)
         self.terms = Terms(self.db, writer=True)
         self._table = quad_table.QuadTable(self.db, self.terms, self._save_unseen)
         self._memory = Memory(self._table)
         self.rows, self.links = self._memory.rows, self._memory.links
         self._graphs: set[Term] = set()
         self._pending: dict[Quad, Kind | None] = {}
+        self.is_emptying = False
+        """Whether the operation in hand removes most of the quads. The ledger's owner resets it."""
         self._has_unseen = False
         """Whether some pending writes are not in the memory."""
         self._has_tags = bool(self.db.execute("SELECT 1 FROM tags LIMIT 1").fetchall())
@@ -104,6 +107,17 @@ class SqliteLedger:
     def expect(self, quads: int) -> None:
         """So many will be added. If that will double the table, its indexes wait until they are needed."""
         self._table.put_off_indexes(quads)
+
+    def expect_to_lose(self, graphsets: Collection[Term]) -> None:
+        query = "SELECT count(*) FROM quads INDEXED BY by_graph WHERE g = ?"
+        self.expect_removal(sum(self.db.execute(query, (self.terms.id(g),)).fetchone()[0] for g in graphsets))
+
+    def expect_removal(self, quads: int) -> None:
+        """So many will go."""
+        beyond = "SELECT 1 FROM quads LIMIT 1 OFFSET ?"
+        self.is_emptying = quads > piles.PAGE and not self.db.execute(beyond, (quads + quads // 2,)).fetchall()
+        if self.is_emptying:
+            self._table.put_off_indexes(2 * quads)
 
     def build_indexes(self) -> None:
         self._table.build_indexes()

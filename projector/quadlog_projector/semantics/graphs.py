@@ -54,7 +54,11 @@ def withdraw(target: Term, draft: Draft, options: Options, *, drop: bool) -> lis
         _require(target, draft)
         graphs = [target]
     graphsets = {graphset for graph in graphs for graphset in _containing(graph, draft)}
-    _change(draft, options, ((page, {}) for page in draft.ledger.scan(graphsets=graphsets)))
+    if draft.mode is not Mode.PLAIN and is_joint(target):
+        _change(draft, options, ((page, {}) for page in draft.ledger.scan(graphsets=graphsets)))
+    else:
+        judge_schema(draft.reasoner.withdraw(graphsets), draft, options.policy)
+        _change(draft, options, ())
     if drop:
         for graph in graphs:
             draft.set_graph(graph, exists=False)

@@ -123,6 +123,9 @@ class Ledger(Facts, Protocol):
     def expect(self, quads: int) -> None:
         """So many will be added."""
 
+    def expect_to_lose(self, graphsets: Collection[Term]) -> None:
+        """All their quads will be removed."""
+
     def tidy(self) -> None:
         """Keep what waits in memory within bounds."""
 

@@ -82,6 +82,9 @@ class Reasoner(Protocol):
     def change(self, removed: Collection[Quad], held: Mapping[Quad, Kind], schema: Schema) -> Clashes:
         """Stop holding some quads, hold others, and reason by this schema from now on. Gives the clashes that open."""
 
+    def withdraw(self, graphsets: Collection[Term]) -> Clashes:
+        """Stop holding the quads of these graphsets, which are all that have any of some sources."""
+
     def back_to(self, schema: Schema) -> None:
         """The edits have been taken back to when this was the schema."""
 

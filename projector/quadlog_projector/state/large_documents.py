@@ -18,10 +18,13 @@ from quadlog_schemas.vocabulary import DEFAULT
 from quadlog_syntax.blanknodes import match_blank_nodes
 from quadlog_syntax.nquads import read_quads, read_tags
 
+_PAGES_AT_ONCE = 3
+"""A document of up to so many pages is quicker to decide in one piece."""
+
 
 def is_large(*texts: Text) -> bool:
     size = sum(map(size_of, texts))
-    return size > RUN_BYTES or (size > piles.PAGE and sum(map(count_of, texts)) > piles.PAGE)
+    return size > RUN_BYTES or (size > piles.PAGE and sum(map(count_of, texts)) > _PAGES_AT_ONCE * piles.PAGE)
 
 
 def quad_pages(text: Text, graph: Term = DEFAULT) -> Iterator[list[Quad]]:

@@ -32,7 +32,7 @@ from quadlog_projector.storage.staging import Staging
 from quadlog_projector.storage.store import DAMAGED, Store
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.lines import count_of
-from quadlog_schemas.records import ChangeRecord, Duplicate, Operation
+from quadlog_schemas.records import ChangeRecord, Duplicate, Kind, Operation
 from quadlog_schemas.settings import Mode
 
 _CHECKPOINT_WORK = 100_000
@@ -94,6 +94,7 @@ class State:
 
     def draft(self) -> tuple[Draft, Engine]:
         """For the next event."""
+        self.ledger.is_emptying = False
         head, schema = self.head, self._tables and self._tables.schema
         wanted = head.mode, head.limits.graphsets, head.equality
         if not self._tables or not schema or (schema.mode, schema.limit, schema.equality) != wanted:
@@ -142,14 +143,30 @@ class State:
 
     def _write_aside(self, delta: Delta, mode: Mode | None = None) -> None:
         """The ledger has the delta, which is a part of a large operation."""
+        self.sandbox.drop_copy()
+        if not self._staging and self.ledger.is_emptying:
+            return
         if not self._staging:
             self._staging, self._staged_before = self.store.stage(), len(self._unpublished)
             self._staging.write(self._lacking())
         self._staging.write(to_writes([delta], self.ledger, mode or self.head.mode))
-        self.sandbox.drop_copy()
+
+    def _end_large(self, mode: Mode) -> None:
+        """Where most quads have gone, a new store of the rest is made sooner than the old one is emptied."""
+        ledger = self.ledger
+        if ledger.is_emptying and not self._staging:
+            self._staging, self._staged_before = self.store.stage(empty=True), len(self._unpublished)
+            self._staging.write(to_writes([Delta(created=ledger.graphs())], ledger, mode))
+            for page in ledger.scan(inferred=True):
+                shown = ledger.shown({quad[:3] for quad in page}) if mode is Mode.OWL else None
+                quads = [quad for quad in page if shown is None or quad[3] in shown[quad[:3]]]
+                self._staging.write(to_writes([Delta(added={Kind.STATED: quads})], ledger, mode))
+                ledger.tidy()
+        ledger.is_emptying = False
 
     def stage(self, delta: Delta, tables: Tables) -> Writes:
         """An operation is decided, and in the ledger."""
+        self.ledger.is_emptying = False
         self._unpublished.append((delta, Writes()))  # So that it is taken back even if the next line fails.
         writes = to_writes([delta], self.ledger, self.head.mode)
         self._tables, self._unpublished[-1] = tables, (delta, writes)
@@ -163,6 +180,7 @@ class State:
         self.overflow.clear()
         self._tables = tables
         self._write_aside(rest)
+        self._end_large(self.head.mode)
         self._unpublished.append((operation, Writes()))
 
     def abandon_batch(self) -> None:
@@ -194,15 +212,20 @@ class State:
         self.ledger.tidy()
 
     def _follow_aside(self, operations: Iterable[Operation], earlier: Writes, mode: Mode) -> None:
-        if not self._staging:
-            self._staging, self._staged_before = self.store.stage(), 0
-            self._staging.write(earlier)
+        self._unpublished = [(Delta(), earlier)]
         for operation in operations:
-            self.ledger.expect(sum(count_of(text) for added, _, text in texts_of(operation) if added))
+            counts = [
+                sum(count_of(text) for side, _, text in texts_of(operation) if side is added) for added in (False, True)
+            ]
+            self.ledger.flush()
+            self.ledger.expect_removal(counts[0] - counts[1])
+            self.ledger.expect(counts[1])
             for delta in in_pages(operation):
                 self.ledger.apply([delta])
                 self._write_aside(delta, mode)
                 self.ledger.tidy()
+            self._end_large(mode)
+        self._unpublished = []
 
     def _head_after(self, changes: Sequence[ChangeRecord | Duplicate], positions: Sequence[int]) -> Head:
         head = self.published

@@ -13,7 +13,7 @@ from quadlog_projector.storage.tables import run_rows
 
 T = TypeVar("T")
 
-PAGE = 100_000
+PAGE = 50_000
 """The quads or solutions of a large operation that are in memory at once."""
 
 

@@ -54,10 +54,11 @@ class Store:
                 writer.start()
                 self._writer = writer
 
-    def stage(self) -> Staging:
+    def stage(self, *, empty: bool = False) -> Staging:
         path = next_generation(self._folder)
         with self._faults():
-            self.clone(path)
+            if not empty:
+                self.clone(path)
             return Staging(path)
 
     def switch_to(self, staging: Staging, version: int) -> None:

@@ -49,7 +49,9 @@ STORY = [
     update("DELETE DATA { :Thing rdfs:subClassOf :Top }"),
     update("COPY :late TO :copy ; MOVE :lab TO :moved"),
     load(cells(range(2)), "copy", replace=True),
-    update("DROP GRAPH :moved"),
+    update("DROP GRAPH :copy"),
+    update("DROP GRAPH :late ; INSERT { ?c :stays true } WHERE { ?c a :Thing }"),
+    update("DROP GRAPH :moved ; INSERT { ?s :is :left } WHERE { ?s ?p ?o }"),
 ]
 
 
@@ -73,7 +75,7 @@ def small_pages(monkeypatch):
 
     def shrink():
         large, stage_large = [], State.stage_large
-        monkeypatch.setattr(piles, "PAGE", 40)
+        monkeypatch.setattr(piles, "PAGE", 35)
         monkeypatch.setattr(overflow, "_LEAST_READ", 300)
         monkeypatch.setattr(overflow, "_MERGED_BYTES", 300)
         monkeypatch.setattr(State, "stage_large", lambda *arguments: large.append(stage_large(*arguments)))
