@@ -8,7 +8,7 @@ from random import Random
 import pytest
 
 from tests.projector.semantics.driver import as_logged
-from tests.projector.semantics.events import Modify
+from tests.projector.semantics.events import Load
 from tests.projector.semantics.histories import MODES, history
 from tests.release.programs.decide import decide
 
@@ -19,23 +19,18 @@ FRESH_START = {"body": {"type": "update", "text": "DROP ALL"}}
 
 def events_of(seed, mode):
     """One history, as JSON."""
-    events, has_odd_spelling = [FRESH_START], False
+    events = [FRESH_START]
     for step in history(Random(f"{mode} {seed}"), mode, LENGTH):
-        event = step.event
-        has_odd_spelling |= '"01"' in repr(event)
-        if has_odd_spelling:
-            event = replace(event, operations=tuple(map(moving_no_number, event.operations)))
-        logged = as_logged(event)
+        logged = as_logged(as_the_release_meant(step.event))
         events.append(logged.model_dump(mode="json", exclude_none=True, exclude_unset=True))
         events[-1]["body"]["type"] = logged.body.type
     return events
 
 
-def moving_no_number(operation):
-    """The one correction that these histories can meet: the release made 1 of an 01 that a template took from WHERE."""
-    if isinstance(operation, Modify) and any("?o" in quad.triple for quad in operation.delete + operation.insert):
-        return replace(operation, where=f"{operation.where} FILTER(!BOUND(?o) || !isNumeric(?o))")
-    return operation
+def as_the_release_meant(event):
+    """It ignored `inferences=drop` on a replace, which now removes the kept quads that the source owns with others."""
+    is_replace = isinstance(event.operations[0], Load) and event.operations[0].replace
+    return replace(event, inferences="keep") if is_replace else event
 
 
 @pytest.mark.parametrize("mode", MODES)

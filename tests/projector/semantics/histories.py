@@ -238,7 +238,11 @@ class _Maker:
             return quad.at(["?g"]) if "?g" in where and self.chance(0.5) else self.written(self.placed(quad))
 
         delete = patterns[:1] if self.chance(0.35) else self.some(template, 0, 1)
-        return Modify(delete, self.some(template, 0 if delete else 1, 2), where)
+        insert = self.some(template, 0 if delete else 1, 2)
+        if any("?o" in quad.triple for quad in insert):
+            # The model's WHERE sees normal forms alone. test_moved_values.py covers the spelling of a moved number.
+            where += " FILTER(!BOUND(?o) || !isNumeric(?o))"
+        return Modify(delete, insert, where)
 
     def graph(self):
         return "4" if self.chance(0.1) else self.pick(SOURCES)
