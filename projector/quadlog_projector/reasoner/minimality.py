@@ -14,12 +14,12 @@ from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple
 
 _INFERRED = Kind.INFERRED
-_REMEMBERED_GRAPHSETS = 16
+REMEMBERED_GRAPHSETS = 16
 Kinds: TypeAlias = tuple[tuple[Term, Kind], ...]
 """Graphsets of one triple, each with a kind."""
 
 
-class _Settled(NamedTuple):
+class Settled(NamedTuple):
     changes: tuple[tuple[Term, Kind | None, Kind | None], ...]
     """Graphsets, each with its old kind and its new one."""
     kinds: frozenset[Kind]
@@ -47,8 +47,8 @@ def settle(held: Mapping[Quad, Kind], derivable: set[Quad], facts: Facts, edits:
     suspect = prunable(schema.mode)
     for triple, offers in weighed.items():
         known = tuple(rows[triple].items()) if triple in rows else ()
-        is_small = len(known) + len(offers) <= _REMEMBERED_GRAPHSETS
-        changed, kinds = (_settled if is_small else _settled.__wrapped__)(known, tuple(offers))
+        is_small = len(known) + len(offers) <= REMEMBERED_GRAPHSETS
+        changed, kinds = (settled if is_small else settled.__wrapped__)(known, tuple(offers))
         s, p, o = triple
         if changed and known and (s, p, o, known[0][0]) not in edits.now:
             edits.familiar.add(triple)
@@ -63,10 +63,10 @@ def settle(held: Mapping[Quad, Kind], derivable: set[Quad], facts: Facts, edits:
 
 
 @lru_cache(maxsize=1 << 14)
-def _settled(known: Kinds, offered: Kinds) -> _Settled:
+def settled(known: Kinds, offered: Kinds) -> Settled:
     before = dict(known)
     after = {g: kind for g, kind in known + offered if kind is not _INFERRED}
     for g in minimal([g for g, _ in known + offered]):
         after.setdefault(g, _INFERRED)
     changes = tuple((g, before.get(g), after.get(g)) for g in before | after if before.get(g) is not after.get(g))
-    return _Settled(changes, frozenset(after.values()))
+    return Settled(changes, frozenset(after.values()))

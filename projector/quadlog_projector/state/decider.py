@@ -12,6 +12,7 @@ from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.draft import abridged
 from quadlog_projector.semantics.ledger import Delta, Rejection
+from quadlog_projector.state.insertions import insert_at_once
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.operations import Run, Step
 from quadlog_projector.state.overflow import RUN_BYTES
@@ -29,6 +30,7 @@ from quadlog_schemas.records import ChangeRecord, Operation, Status
 from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import iri
 from quadlog_syntax.nquads import read_metadata, read_quads
+from quadlog_syntax.sparql import parse_update
 from quadlog_syntax.sparql.algebra import Request
 
 
@@ -131,6 +133,10 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         return _name(state, body)
     if event.options.tripleset is not None:
         iri(event.options.tripleset)
+    elif isinstance(body, Update):
+        request = request or parse_update(body, head.limits)
+        if inserted := insert_at_once(state, body, request):
+            return {"status": Status.APPLIED, "operations": (inserted,)}
     draft, engine = state.draft()
     if isinstance(body, Settings) and body.limits:
         draft.limits = engine.budget.limits = body.limits

@@ -95,12 +95,15 @@ class State:
     def draft(self) -> tuple[Draft, Engine]:
         """For the next event."""
         self.ledger.is_emptying = False
+        return new_draft(self.ledger, self.tables(), self.head.limits, self.head.prefixes)
+
+    def tables(self) -> Tables:
         head, schema = self.head, self._tables and self._tables.schema
         wanted = head.mode, head.limits.graphsets, head.equality
         if not self._tables or not schema or (schema.mode, schema.limit, schema.equality) != wanted:
             self.ledger.set_mode(head.mode)
             self._tables = Tables.of(Schema.read(self.ledger, head.mode, head.limits.graphsets, equality=head.equality))
-        return new_draft(self.ledger, self._tables, head.limits, head.prefixes)
+        return self._tables
 
     @contextmanager
     def tentatively(self) -> Iterator[None]:
