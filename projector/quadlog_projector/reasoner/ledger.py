@@ -1,7 +1,7 @@
 """The ledger in SQLite: every quad of the closure with its kind, as written. Oxigraph can hold neither."""
 
 from collections.abc import Collection, Iterable, Mapping
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from quadlog_projector.reasoner import quads as quad_table
@@ -123,6 +123,10 @@ class SqliteLedger:
         self._table.build_indexes()
 
     def is_empty(self, graphset: Term) -> bool:
+        # An edit removes a quad and states another beside it, and then there is no need to flush.
+        for quad, kind in islice(reversed(self._pending.items()), 2):
+            if kind is Kind.STATED and quad[3] == graphset:
+                return False
         self.flush()
         return self._table.is_empty(graphset)
 

@@ -12,11 +12,11 @@ from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.draft import abridged
 from quadlog_projector.semantics.ledger import Delta, Rejection
-from quadlog_projector.state.insertions import insert_at_once
 from quadlog_projector.state.intake import Unreadable
 from quadlog_projector.state.operations import Run, Step
 from quadlog_projector.state.overflow import RUN_BYTES
 from quadlog_projector.state.remarks import remarks_on
+from quadlog_projector.state.shortcuts import stage_at_once
 from quadlog_projector.state.sizes import check_size, clashes_size, foreseen_size, written_size
 from quadlog_projector.state.state import State
 from quadlog_projector.storage.deltas import texts_of, to_operation, with_quads
@@ -135,8 +135,8 @@ def _outcome(state: State, event: Event, request: Request | None, fields: dict[s
         iri(event.options.tripleset)
     elif isinstance(body, Update):
         request = request or parse_update(body, head.limits)
-        if inserted := insert_at_once(state, body, request):
-            return {"status": Status.APPLIED, "operations": (inserted,)}
+        if staged := stage_at_once(state, body, request):
+            return {"status": Status.APPLIED, "operations": (staged,)}
     draft, engine = state.draft()
     if isinstance(body, Settings) and body.limits:
         draft.limits = engine.budget.limits = body.limits

@@ -1,4 +1,4 @@
-"""A short cut for the commonest change: a few new facts, from which only their effects follow."""
+"""Short cuts for the commonest changes in `plain` and `rdfs` mode, where only the rules of one fact are at work."""
 
 from collections.abc import Sequence
 
@@ -8,10 +8,9 @@ from quadlog_projector.reasoner.program import Role
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.ledger import Delta, Facts
 from quadlog_schemas.records import Kind
-from quadlog_schemas.settings import Mode
 from quadlog_schemas.terms import Quad, Term, Triple
+from quadlog_schemas.vocabulary import TYPE
 
-_MODES = Mode.PLAIN, Mode.RDFS
 _STATED, _KEPT, _INFERRED = Kind
 
 
@@ -21,7 +20,7 @@ def only_additions(inserts: Sequence[Quad], facts: Facts, tables: Tables, most: 
     None if there may be more to it: an axiom, a join, a clash, a quad that gives way, or over `most` quads to weigh.
     """
     schema, program = tables.schema, tables.program
-    if schema.mode not in _MODES or program.rules[Role.JOIN] or not program.clashes_by_tables:
+    if program.rules[Role.JOIN] or not program.clashes_by_tables:
         return None
     if schema.after(facts, (), inserts) is not schema:
         return None
@@ -50,3 +49,21 @@ def only_additions(inserts: Sequence[Quad], facts: Facts, tables: Tables, most: 
                 return None
             added.setdefault(new, []).append((*triple, g))
     return Delta(added=added, familiar=rows)
+
+
+def only_replacement(old: Quad, new: Quad, facts: Facts, tables: Tables, most: int) -> Delta | None:
+    """Putting a new triple in the place of one that only this stated quad gives, while no clash is open.
+
+    None unless the two have the same effects. Then none of those is lost, kept or gained, and nothing can clash.
+    """
+    schema, program = tables.schema, tables.program
+    if program.rules[Role.JOIN] or not program.clashes_by_tables:
+        return None
+    if any(p == TYPE or p in schema.predicates or program.gives((p, None)) for p in {old[1], new[1]}):
+        return None
+    effects = set(tables.effects.of(old))
+    if len(effects) + 2 > most or effects != set(tables.effects.of(new)):
+        return None
+    if facts.rows([new[:3]]) or schema.after(facts, [old], [new]) is not schema:
+        return None
+    return Delta(removed={_STATED: [old]}, added={_STATED: [new]})
