@@ -185,9 +185,8 @@ class Change:
             rule, graphsets = transitive[p]
             if p in self._rebuilt:
                 some += self._facts.held(p=p, inferred=True)
-            if len(some) > _FORESEEN and p not in self._new.schema.predicates:
-                known = {} if p in self._rebuilt else self._facts.rows([quad[:3] for quad in some])
-                self._budget.foresee(rule, fewest_pairs([(s, o) for s, _, o, _ in some if (s, p, o) not in known]))
+            if len(some) > _FORESEEN:
+                self._foresee(rule, p, some)
             paths = Paths(None if p in self._rebuilt else self._facts, rule, graphsets, self._limit)
             try:
                 found |= paths.close(by_triple(some), partial(self._spend_on_paths, rule))
@@ -196,11 +195,22 @@ class Change:
         self._rebuilt = set()
         return found
 
-    def _spend_on_paths(self, rule: BoundRule, pairs: int, equal: int) -> None:
+    def _foresee(self, rule: BoundRule, p: Term, edges: list[Quad]) -> None:
+        known = {} if p in self._rebuilt else self._facts.rows([quad[:3] for quad in edges])
+        pairs, limits = fewest_pairs([(s, o) for s, _, o, _ in edges if (s, p, o) not in known]), self._budget.limits
+        if p not in self._new.schema.predicates:
+            self._budget.foresee(rule, pairs)
+        elif (excess := pairs - min(limits.changes, limits.in_memory)) > 0:
+            self._budget.make_room(pairs - len(self._facts.held(p=p, limit=excess, inferred=True)))
+
+    def _spend_on_paths(self, rule: BoundRule, pairs: int, equal: int, paths: int) -> None:
+        """The schema's own hierarchies are not held to the limit `joins`, only to what an event may change."""
         if equal and not rule.axiom:
             self._budget.equate(rule, equal)
         if rule.head and rule.head[1] not in self._new.schema.predicates:
             self._budget.spend(rule, pairs)
+        else:
+            self._budget.make_room(max(pairs, paths))
 
     def _retract(
         self, removed: Collection[Quad], held: Mapping[Quad, Kind], at_risk: set[Quad], watch_clashes: bool

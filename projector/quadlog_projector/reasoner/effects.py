@@ -16,7 +16,8 @@ from quadlog_schemas.graphsets import Graphsets, members, union
 from quadlog_schemas.terms import Quad, Term, Triple, is_resource
 from quadlog_schemas.vocabulary import SAME_AS, TYPE
 
-SUBJECT, OBJECT, LITERAL = "<subject>", "<object>", '"object"'
+SUBJECT, OBJECT, LITERAL = "<subject>", "<object>", '"literal'
+"""Stand-ins. None can be a real term: the IRIs are relative, and the literal never ends."""
 ANYWHERE = ""
 """In place of a graphset, where only triples matter."""
 _CACHED = 1 << 16

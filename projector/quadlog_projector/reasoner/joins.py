@@ -42,6 +42,14 @@ class Matches(NamedTuple):
         return (tuple([get(values) for get in getters]) for values, _ in self.rows)
 
 
+class _Partial(NamedTuple):
+    """Some matches of a part of a body."""
+
+    places: Places
+    rows: list[Row]
+    todo: Sequence[Pattern]
+
+
 class Joins:
     def __init__(self, facts: Facts, *, limit: int | None, hasty: bool = False) -> None:
         """Graphsets are worked out only if there is a `limit` on them. If `hasty`, a large node is only sampled."""
@@ -96,46 +104,36 @@ class Joins:
         return self._solve(rule, places, rows, todo)
 
     def _solve(self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]) -> Iterator[Matches]:
+        # A list makes a body of any length, so this must not recurse.
+        stack = [(iter([_Partial(places, rows, todo)]), list(rule.when))]
         try:
-            yield from self._matches(rule, places, rows, todo, rule.when)
+            while stack:
+                partials, when = stack[-1]
+                if (partial := next(partials, None)) is None:
+                    stack.pop()
+                    continue
+                rows, later = _tested(partial, when)
+                if rows and partial.todo:
+                    stack.append((self._step(rule, partial.places, rows, partial.todo), later))
+                elif rows:
+                    yield Matches(rule, partial.places, rows)
         except TooManyGraphsets:
             raise TooManyGraphsets(rule) from None
 
-    def _matches(
-        self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern], when: Sequence[Condition]
-    ) -> Iterator[Matches]:
-        later = []
-        for condition in when:
-            test, terms = condition
-            if not places.keys() >= set(terms):
-                later.append(condition)
-            elif len(at := [places[term] for term in terms]) == 1:
-                rows = [row for row in rows if test(row[0][at[0]])]
-            else:
-                get = itemgetter(*at)
-                rows = [row for row in rows if test(*get(row[0]))]
-        if rows and not todo:
-            yield Matches(rule, places, rows)
-        elif rows:
-            for pattern, now, extended in self._step(rule, places, rows, todo):
-                rest = list(todo)
-                if pattern:
-                    rest.remove(pattern)
-                yield from self._matches(rule, now, extended, rest, later)
-
-    def _step(
-        self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]
-    ) -> Iterator[tuple[Pattern | None, Places, list[Row]]]:
-        """Match one more pattern. Which is cheapest depends on a node's degree, so rows may go different ways."""
+    def _step(self, rule: BoundRule, places: Places, rows: list[Row], todo: Sequence[Pattern]) -> Iterator[_Partial]:
+        """Match more of the body. What is cheapest depends on a node's degree, so rows may go different ways."""
         ranks = [_rank(pattern, places) for pattern in todo]
         best = min(ranks)
         options = [pattern for pattern, rank in zip(todo, ranks, strict=True) if rank == best]
         s, p, o = first = options[0]
         width = len(rows[0][0])
         if p not in places:
-            yield None, {**places, p: width}, self._with_predicates(rule, places, rows, first)
+            yield _Partial({**places, p: width}, self._with_predicates(rule, places, rows, first), todo)
         elif s in places and o in places:
-            yield first, places, self._checked(places, rows, first)
+            for pattern in options:
+                if not (rows := self._checked(places, rows, pattern)):
+                    return
+            yield _Partial(places, rows, [pattern for pattern, rank in zip(todo, ranks, strict=True) if rank != best])
         else:
             for limit in (*(_LIMITS if len(options) > 1 or self._hasty else ()), -1):
                 for pattern in options:
@@ -143,7 +141,7 @@ class Joins:
                     now = {**places, pattern[2 if pattern[0] in places else 0]: width}
                     crowded: list[Row] = []
                     for some in self._extended(places, rows, pattern, limit, None if is_last else crowded):
-                        yield pattern, now, some
+                        yield _Partial(now, some, [each for each in todo if each != pattern])
                     if not (rows := crowded):
                         return
 
@@ -192,6 +190,21 @@ class Joins:
         edges = self._facts.edges({values[node] for values, _ in rows}, incoming=s not in places, inferred=True)
         predicates = {x: {q for q, _ in pairs} for x, pairs in edges.items()}
         return [((*values, q), graphsets) for values, graphsets in rows for q in predicates.get(values[node], ())]
+
+
+def _tested(partial: _Partial, when: Sequence[Condition]) -> tuple[list[Row], list[Condition]]:
+    """The rows that meet the conditions, and the conditions that cannot be tested yet."""
+    (places, rows, _), later = partial, []
+    for condition in when:
+        test, terms = condition
+        if not places.keys() >= set(terms):
+            later.append(condition)
+        elif len(at := [places[term] for term in terms]) == 1:
+            rows = [row for row in rows if test(row[0][at[0]])]
+        else:
+            get = itemgetter(*at)
+            rows = [row for row in rows if test(*get(row[0]))]
+    return rows, later
 
 
 def _constants(rule: BoundRule) -> Places:

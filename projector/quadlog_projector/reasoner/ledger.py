@@ -109,6 +109,7 @@ class SqliteLedger:
         self._table.put_off_indexes(quads)
 
     def expect_to_lose(self, graphsets: Collection[Term]) -> None:
+        self.build_indexes()
         query = "SELECT count(*) FROM quads INDEXED BY by_graph WHERE g = ?"
         self.expect_removal(sum(self.db.execute(query, (self.terms.id(g),)).fetchone()[0] for g in graphsets))
 

@@ -53,6 +53,8 @@ def prove(goal: Triple, facts: Facts, tables: Tables) -> Proof | None:
 def _search(goal: Triple, facts: Facts, tables: Tables, joins: Joins, limit: int) -> Proof | None:
     proofs: dict[Triple, Proof] = {}
     ways: list[tuple[Triple, _Way]] = []
+    needing: dict[Triple, list[int]] = {}
+    """The places of the ways that have each premise."""
     frontier, seen = [goal], {goal}
     while frontier:
         for triple, causes in tables.causes.of(frontier, facts).items():
@@ -61,16 +63,22 @@ def _search(goal: Triple, facts: Facts, tables: Tables, joins: Joins, limit: int
         found = sorted(
             _ways([each for each in frontier if each not in proofs], facts, tables, joins, limit), key=_order
         )
+        for place, (_, way) in enumerate(found, len(ways)):
+            for premise in way.premises:
+                needing.setdefault(premise, []).append(place)
         ways += found
-        while ready := [
-            (t, way) for t, way in ways if t not in proofs and all(each in proofs for each in way.premises)
-        ]:
+        proved = [each for each in frontier if each in proofs]
+        places = set(range(len(ways) - len(found), len(ways)))
+        while places := places.union(*(needing.get(triple, ()) for triple in proved)):
+            ready = [ways[at] for at in sorted(places) if all(each in proofs for each in ways[at][1].premises)]
+            proved, places = [], set()
             for triple, way in ready:
                 if triple not in proofs:
                     premises = tuple(proofs[each] for each in way.premises)
                     proofs[triple] = (
                         Proof(triple, None, way.rule, premises) if way.rule else _led(premises[0], triple, tables)
                     )
+                    proved.append(triple)
         if goal in proofs:
             return proofs[goal]
         frontier = sorted({premise for _, way in found for premise in way.premises} - seen)
@@ -128,7 +136,7 @@ def implying(quads: Collection[Quad], triples: Collection[Triple], tables: Table
     """For each of the triples, those of the quads that it is or is an effect of."""
     wanted, effects = set(triples), tables.effects
     nodes = {triple[0] for triple in wanted}
-    if not tables.program.values:  # Every effect is then about the fact's subject or object.
+    if nodes.isdisjoint(tables.program.values):  # Any other effect is about its fact's subject or object.
         quads = [quad for quad in quads if quad[0] in nodes or quad[2] in nodes]
     found: dict[Triple, list[Quad]] = {}
     for quad in quads:

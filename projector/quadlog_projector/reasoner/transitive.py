@@ -45,10 +45,11 @@ class Paths:
         added = self._added[incoming].get(node)
         return self._read[incoming][node] | added if added else self._read[incoming][node]
 
-    def close(self, edges: Mapping[Triple, Graphsets], spend: Callable[[int, int], None]) -> set[Quad]:
+    def close(self, edges: Mapping[Triple, Graphsets], spend: Callable[[int, int, int], None]) -> set[Quad]:
         """The paths through these edges, which the facts, closed as they are, do not have yet.
 
-        `spend` is told how many pairs of nodes each edge joins, and for owl:sameAs how many it makes equal.
+        `spend` is told how many pairs of nodes each edge joins, for owl:sameAs how many it makes equal, and how many
+        paths there are so far.
         """
         usable, axiom, limit = self._usable(edges), self._graphsets, self._limit
         self._fetch((a for a, _, _ in usable), incoming=True)
@@ -79,7 +80,7 @@ class Paths:
             left = [(x, new) for x, some in before if (new := gain(x, b, joined(some, step, limit)))]
             right = [(z, new, some) for z, some in after if (new := gain(a, z, joined(step, some, limit)))]
             equal = len({a, b, *dict(before), *dict(after)}) if p == SAME_AS else 0
-            spend((len(left) + 1) * (len(right) + 1), equal)
+            spend((len(left) + 1) * (len(right) + 1), equal, len(found))
             paths = [(x, b, new) for x, new in left] + [(a, z, new) for z, new, _ in right]
             if left and right:
                 stored.fetch((x, z) for x, _ in left for z, _, _ in right)

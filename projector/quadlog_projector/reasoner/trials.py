@@ -1,13 +1,14 @@
 """The closure as it would be with some inserts, and the clashes that they would bring."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cached_property
 
 from quadlog_projector.reasoner.proofs import grounds_among, held_grounds, implying, reached_from
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.semantics.ledger import Facts
 from quadlog_projector.semantics.reasoner import Clashes, Ground
 from quadlog_schemas.records import Kind
-from quadlog_schemas.terms import Quad, Triple
+from quadlog_schemas.terms import Quad, Term, Triple
 
 
 class Trial:
@@ -28,8 +29,20 @@ class Trial:
         self._tables = tables
         self._commit = commit
 
+    @cached_property
+    def _touching(self) -> dict[Term, list[Quad]]:
+        found: dict[Term, list[Quad]] = {}
+        for quad in self._inserts:
+            for node in (quad[0], quad[2]):
+                found.setdefault(node, []).append(quad)
+        return found
+
     def implying(self, triples: Collection[Triple]) -> dict[Triple, list[Quad]]:
-        return implying(self._inserts, triples, self._tables)
+        """It may be asked once for each clash, so it reads only the inserts that are near."""
+        nodes, quads = {triple[0] for triple in triples}, self._inserts
+        if nodes.isdisjoint(self._tables.program.values):
+            quads = sorted({quad for node in nodes for quad in self._touching.get(node, ())})
+        return implying(quads, triples, self._tables)
 
     def behind(self, triples: Collection[Triple]) -> set[Quad]:
         found = self.implying(reached_from(triples, self._facts, self._tables))

@@ -56,10 +56,10 @@ class Report:
         if self._trial:
             grounds |= self._trial.grounds(triples - old, _FACTS_EACH_SIDE)
         inserts = set(self._inserts)
-        evidence = {
-            triple: tuple(self._evidence(each, triple not in old and each.quad in inserts) for each in some)
-            for triple, some in grounds.items()
-        }
+        # A clash may have lost the premise by which it opened, and hold in another way.
+        evidence: dict[Triple, tuple[Evidence, ...]] = dict.fromkeys(triples, ())
+        for triple, some in grounds.items():
+            evidence[triple] = tuple(self._evidence(each, triple not in old and each.quad in inserts) for each in some)
         for sides in named:
             if draft.conflict_bytes > _NAMED_BYTES:
                 break

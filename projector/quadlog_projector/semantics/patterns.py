@@ -1,8 +1,9 @@
 """The notation in which `rules.py` is written. A term that starts with `?` is a variable."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from decimal import Decimal, InvalidOperation
+from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -10,6 +11,8 @@ from quadlog_schemas.terms import Term, Triple, is_resource, normal_form
 from quadlog_schemas.vocabulary import XSD
 
 Pattern: TypeAlias = Triple
+# Decimal would take more, such as `sNaN`, which raises when it is compared.
+_NUMBER = re.compile(rf'"([+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+))"\^\^<{re.escape(XSD)}(?:integer|decimal)>')
 
 
 class AnyOf(NamedTuple):
@@ -88,11 +91,8 @@ def is_variable(term: Term) -> bool:
 
 def number_in(term: Term) -> Decimal | None:
     """The value of an integer or a decimal."""
-    text, _, datatype = normal_form(term).rpartition("^^")
-    try:
-        return Decimal(text[1:-1]) if datatype in (f"<{XSD}integer>", f"<{XSD}decimal>") else None
-    except InvalidOperation:
-        return None
+    number = _NUMBER.fullmatch(normal_form(term))
+    return Decimal(number[1]) if number else None
 
 
 def differ(a: Term, b: Term) -> bool:

@@ -21,7 +21,6 @@ from quadlog_projector.storage.piles import Numbering, Pile
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Deletes, Inferences, Options, Policy, SelfConflict
 from quadlog_schemas.terms import Quad
-from quadlog_schemas.vocabulary import TYPE
 from quadlog_syntax.sparql.algebra import Template
 
 Page = tuple[list[Binding], Collection[Quad]]
@@ -119,7 +118,7 @@ def _delete(operation: Operation, draft: Draft, engine: Engine, options: Options
 
 def _planned(operation: Operation, draft: Draft, engine: Engine, options: Options) -> _Plan:
     plan, keeps = _Plan(), options.inferences is Inferences.KEEP
-    inserts = _one_of_each_shape(operation.pages()) if keeps else []
+    inserts = _one_of_each_shape(operation.pages(), engine) if keeps else []
     kept, deleted = Pile[Quad](), Numbering()
     for bindings, _ in operation.pages():
         targets = [target for deletes, _ in bindings for target in deletes]
@@ -153,7 +152,7 @@ def _not_among(quads: list[Quad], triples: Numbering) -> list[Quad]:
     return [quad for quad in quads if " ".join(quad[:3]) not in found]
 
 
-def _one_of_each_shape(pages: Iterable[Page]) -> list[Quad]:
+def _one_of_each_shape(pages: Iterable[Page], engine: Engine) -> list[Quad]:
     """All that planning a retraction needs to know of the inserts."""
     inserts: Iterator[Quad] = (quad for bindings, _ in pages for _, some in bindings for quad in some)
-    return list({(p, o if p == TYPE else o[0], g, s == o): (s, p, o, g) for s, p, o, g in inserts}.values())
+    return list({(engine.tables.effects.shape(s, p, o), g): (s, p, o, g) for s, p, o, g in inserts}.values())

@@ -81,3 +81,11 @@ def test_what_is_remembered_of_a_node_with_many_types_stays_within_bounds(monkey
             ledger.tidy()
             sizes.append(ledger._memory.size)
     assert 1000 < max(sizes) <= 1200
+
+
+def test_a_graph_that_never_had_a_quad_can_be_withdrawn_while_the_indexes_are_put_off():
+    with closing((ledger := SqliteLedger(None)).db):
+        ledger.expect(1000)
+        assert not any(ledger.scan(graphsets=GRAPHS, inferred=True))
+        ledger.expect_to_lose(GRAPHS)
+        assert not ledger.is_emptying
