@@ -1,9 +1,6 @@
 """Keeping the closure in step with the held quads and the schema, at the cost of what changes.
 
-Additions run forwards, each round from just the quads that the last one added. A removal first takes out every
-inferred quad that may have depended on it, and then derives again those that still follow, some perhaps under larger
-graphsets that the removed quad had made needless. Doubt stops at a quad that follows from one held quad, as no circle
-of reasoning can be behind that.
+Additions run forwards, each round from just the quads that the last one added. Removals come first: `removals.py`.
 """
 
 from collections import Counter
@@ -11,27 +8,26 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import partial
 
 from quadlog_projector.reasoner.budget import Budget
-from quadlog_projector.reasoner.clashes import clashes_by, clashes_with
-from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT
+from quadlog_projector.reasoner.clashes import clashes_by
+from quadlog_projector.reasoner.effects import OBJECT, SUBJECT
 from quadlog_projector.reasoner.joins import Joins, Matches, by_triple
 from quadlog_projector.reasoner.minimality import settle
-from quadlog_projector.reasoner.program import Role, key_of, role_of
+from quadlog_projector.reasoner.program import Role, role_of
 from quadlog_projector.reasoner.reach import fewest_pairs
+from quadlog_projector.reasoner.removals import Removals
 from quadlog_projector.reasoner.tables import Tables
 from quadlog_projector.reasoner.transitive import Paths
 from quadlog_projector.reasoner.upheld import effects_not_upheld
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.edits import Edits
-from quadlog_projector.semantics.ledger import Facts, Sides
-from quadlog_projector.semantics.redundancy import prunable
+from quadlog_projector.semantics.ledger import Facts
 from quadlog_projector.storage import piles
 from quadlog_projector.storage.piles import Pile
-from quadlog_schemas.graphsets import Graphsets, TooManyGraphsets
+from quadlog_schemas.graphsets import TooManyGraphsets
 from quadlog_schemas.records import Kind
-from quadlog_schemas.terms import Quad, Term, Triple, is_resource
+from quadlog_schemas.terms import Quad, Term, is_resource
 from quadlog_schemas.vocabulary import SAME_AS
 
-_INFERRED = Kind.INFERRED
 _FORESEEN = 1000
 """From this many edges on, their paths are estimated before they are made."""
 
@@ -44,28 +40,25 @@ class Change:
         self._edits = edits
         self._budget = budget
         self._old, self._new = old, new
-        self._readers = [old]
-        """Those by whose rules the inferred quads have come about."""
         self._limit = new.schema.limit
         self.gone_rules, self.new_rules = old.program.differences(new.program)
         self.added: list[Quad] = []
         """The quads that the closure lacked when they were written, since the last page."""
         self.after_page: Callable[[], None] | None = None
         """Called between the pages of a large change. It may empty `added`."""
-        self._restored: list[Quad] = []
-        self.shaken: set[Sides] = set()
-        """Clashes that lost a premise."""
         self._rebuilt = {
             rule.head[1]
             for rule in (*self.gone_rules, *self.new_rules)
             if rule.head and role_of(rule) is Role.TRANSITIVE
         }
+        self._removals = Removals(facts, edits, old, new, self._rebuilt)
+        self.shaken = self._removals.shaken
 
     def run(self, removed: Collection[Quad], held: Mapping[Quad, Kind], *, watch_clashes: bool = False) -> None:
         try:
             if self._old is self._new:
                 at_risk = effects_not_upheld(removed, self._facts, self._old.effects) if removed else set()
-                self._add(held, self._retract(removed, held, at_risk, watch_clashes) if removed else set())
+                self._add(held, self._removals.retract(removed, held, at_risk, watch_clashes) if removed else set())
             else:
                 self._change_rules(removed, held, watch_clashes)
         except TooManyGraphsets as error:
@@ -81,12 +74,12 @@ class Change:
             self.shaken.update(clashes_by(self.gone_rules, facts))
         pages = Pile(self._conclusions(self.gone_rules, old, None)).pages()
         at_risk.update(next(pages, ()))
-        offers = self._retract(removed, held, at_risk, watch_clashes) if removed or at_risk else set()
+        offers = self._removals.retract(removed, held, at_risk, watch_clashes) if removed or at_risk else set()
         for page in pages:
             self._extend({}, offers)
             self._end_page()
-            self._readers = [old, self._new]
-            offers = self._retract((), {}, set(page), watch_clashes)
+            self._removals.readers = [old, self._new]
+            offers = self._removals.retract((), {}, set(page), watch_clashes)
         for page in Pile(self._conclusions(self.new_rules, self._new, self._limit)).pages():
             if len(offers) >= piles.PAGE // 2:
                 self._extend({}, offers)
@@ -145,7 +138,7 @@ class Change:
         for some in matches:
             if spend:
                 self._budget.spend(some.rule, len(some.rows))
-            quads = [(*triple, g) for triple, graphsets in some.conclusions() for g in graphsets or (ANYWHERE,)]
+            quads = some.quads()
             found.update(quads)
             if spend and quads and some.rule.head and some.rule.head[1] == SAME_AS and self._new.schema.equality:
                 same = Counter(s for s, _ in {(s, o) for s, _, o, _ in quads if is_resource(o)})
@@ -159,7 +152,7 @@ class Change:
         tables, program, joins = self._new, self._new.program, Joins(self._facts, limit=self._limit)
         if held:
             offers = offers | tables.effects.of_all(held) if offers else tables.effects.of_all(held)
-        unjoined, self._restored = self._restored, []
+        unjoined, self._removals.restored = self._removals.restored, []
         self.added += unjoined
         copies: dict[str, set[Quad]] = {}
         while held or offers or unjoined or self._rebuilt:
@@ -192,7 +185,7 @@ class Change:
                 found |= paths.close(by_triple(some), partial(self._spend_on_paths, rule))
             except TooManyGraphsets:
                 raise TooManyGraphsets(rule) from None
-        self._rebuilt = set()
+        self._rebuilt.clear()
         return found
 
     def _foresee(self, rule: BoundRule, p: Term, edges: list[Quad]) -> None:
@@ -211,105 +204,3 @@ class Change:
             self._budget.spend(rule, pairs)
         else:
             self._budget.make_room(max(pairs, paths))
-
-    def _retract(
-        self, removed: Collection[Quad], held: Mapping[Quad, Kind], at_risk: set[Quad], watch_clashes: bool
-    ) -> set[Quad]:
-        """Gives the quads that still follow and are not written yet."""
-        facts = self._facts
-        roles = [Role.JOIN, Role.TRANSITIVE, *([Role.CLASH, Role.TYPE_CLASH] if watch_clashes else ())]
-        lost = self._let_go(removed, held, roles)
-        doubted = {quad[:3] for quad in at_risk}.union(lost)
-        transitive = {p: each for tables in self._readers for p, each in tables.program.transitive.items()}
-        paths = {p: Paths(facts, *each, self._limit) for p, each in transitive.items()}
-        seen, going, offers = set(doubted), dict[Quad, Kind](), set[Quad]()
-        while doubted:
-            falling = self._unsupported(doubted, lost, offers)
-            going.update(dict.fromkeys(falling, _INFERRED))
-            doubted = set[Triple]().union(*(self._depending_on(falling, paths, each) for each in self._readers)) - seen
-            seen |= doubted
-            for tables in self._readers if watch_clashes else ():
-                self.shaken.update(clashes_with(falling, facts, tables))
-        self._edits.write(dict.fromkeys(going), going)
-        return offers | self._derive_again(lost)
-
-    def _let_go(
-        self, removed: Collection[Quad], held: Mapping[Quad, Kind], roles: list[Role]
-    ) -> dict[Triple, Graphsets]:
-        """Stop holding the quads, and give those that may still follow. One that a join reads stays for now."""
-        rows = self._facts.rows({quad[:3] for some in (removed, held) for quad in some})
-        was = {quad: kind for quad in removed if (kind := rows.get(quad[:3], {}).get(quad[3]))}
-        keys = {key_of(quad[1], quad[2]) for quad in was}
-        read = {key for key in keys if self._old.program.reads(key, roles)}
-        given = read.union(filter(self._new.program.gives, keys))
-        changes: dict[Quad, Kind | None] = dict.fromkeys(was)
-        if read:
-            changes.update({quad: _INFERRED for quad in was if key_of(quad[1], quad[2]) in read})
-        lost = by_triple([quad for quad in was if key_of(quad[1], quad[2]) in given]) if given else {}
-        for quad, kind in held.items():
-            if old := rows.get(quad[:3], {}).get(quad[3]):
-                was[quad], changes[quad] = old, kind
-        self._edits.write(changes, was)
-        # A larger graphset of the same triple may be minimal now, and so redundant.
-        self._edits.suspects.update(
-            triple for triple, own in rows.items() if len(own) > 1 and triple[1] not in self._new.schema.predicates
-        )
-        return lost
-
-    def _unsupported(self, triples: set[Triple], lost: dict[Triple, Graphsets], offers: set[Quad]) -> list[Quad]:
-        """The inferred quads that follow from no one held quad. They join `lost`, and what does follow, `offers`."""
-        rows, schema = self._facts.rows(triples), self._new.schema
-        suspect, open_ = prunable(schema.mode), []
-        for triple in triples:
-            kinds = rows[triple].values() if triple in rows else ()
-            if _INFERRED in kinds or triple in lost:
-                open_.append(triple)
-            if not suspect.isdisjoint(kinds) and triple[1] not in schema.predicates:
-                self._edits.suspects.add(triple)
-        falling = []
-        for triple, causes in self._new.causes.of(open_, self._facts).items():
-            sure, own = {g for cause in causes for g in cause.graphsets}, rows.get(triple, {})
-            if unsure := tuple([g for g, kind in own.items() if kind is _INFERRED and g not in sure]):
-                falling += [(*triple, g) for g in unsure]
-                lost[triple] = lost.get(triple, ()) + unsure
-            if sure and triple in lost:
-                offers.update([(*triple, g) for g in sure if g not in own])
-        return falling
-
-    def _depending_on(self, falling: list[Quad], paths: dict[Term, Paths], old: Tables) -> set[Triple]:
-        drawn = self._drawn(old.triggered(Role.JOIN, falling, Joins(self._facts, limit=None)), spend=False)
-        found = {quad[:3] for quad in drawn}
-        for p in paths.keys() & {quad[1] for quad in falling}:
-            found |= paths[p].through([quad[:3] for quad in falling if quad[1] == p])
-        if old.program.joins_facts:  # Else they are all effects of what was removed, and so are their own effects.
-            effects = (
-                effects_not_upheld(falling, self._facts, old.effects)
-                if self._old is self._new
-                else old.effects.of_all(falling)
-            )
-            found.update([quad[:3] for quad in effects])
-        return found
-
-    def _derive_again(self, lost: dict[Triple, Graphsets]) -> set[Quad]:
-        tables, facts = self._new, self._facts
-        shape, origins = tables.effects.shape, tables.causes.origins
-        lost = {triple: graphsets for triple, graphsets in lost.items() if origins(shape(*triple)).joined}
-        if not lost:
-            return set()
-        causes = tables.causes.of(lost, facts, inferred=True)
-        found = {(*triple, g) for triple, some in causes.items() for cause in some for g in cause.graphsets}
-        # One way to derive a quad is enough, so a large node is first only sampled.
-        joins = Joins(facts, limit=self._limit, hasty=True)
-        found |= self._drawn(tables.concluding([Role.JOIN], lost, joins), spend=False)
-        if joins.was_hasty:
-            missing = [triple for triple, some in lost.items() if any((*triple, g) not in found for g in some)]
-            found |= self._drawn(tables.concluding([Role.JOIN], missing, Joins(facts, limit=self._limit)), spend=False)
-        restored: set[Quad] = set()
-        for p in (tables.program.transitive.keys() - self._rebuilt) & {triple[1] for triple in lost}:
-            matches = tables.concluding(
-                [Role.TRANSITIVE], [t for t in lost if t[1] == p], Joins(facts, limit=self._limit)
-            )
-            seeds = by_triple(self._drawn(matches, spend=False))
-            restored |= Paths(facts, *tables.program.transitive[p], self._limit).restore(seeds)
-        self._restored = settle({}, restored, facts, self._edits, tables.schema)
-        return found | tables.effects.of_all([*found, *restored])

@@ -5,7 +5,7 @@ from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
-from quadlog_projector.reasoner.effects import is_allowed
+from quadlog_projector.reasoner.effects import ANYWHERE, is_allowed
 from quadlog_projector.reasoner.program import ANY, Key, choices, keys_of
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.ledger import Facts, Links, Rows
@@ -32,10 +32,12 @@ class Matches(NamedTuple):
     def getter(self, pattern: Pattern) -> Callable[[Values], Triple]:
         return itemgetter(*(self.places[term] for term in pattern))
 
-    def conclusions(self) -> Iterator[tuple[Triple, Graphsets]]:
+    def quads(self) -> list[Quad]:
+        """Those that they conclude."""
         assert self.rule.head
         head = self.getter(self.rule.head)
-        return ((triple, graphsets) for values, graphsets in self.rows if is_allowed(*(triple := head(values))))
+        allowed = ((triple, graphsets) for values, graphsets in self.rows if is_allowed(*(triple := head(values))))
+        return [(*triple, g) for triple, graphsets in allowed for g in graphsets or (ANYWHERE,)]
 
     def premises(self) -> Iterator[tuple[Triple, ...]]:
         getters = [self.getter(pattern) for pattern in self.rule.body]

@@ -13,12 +13,13 @@ from quadlog_projector.semantics import graphs
 from quadlog_projector.semantics.draft import abridged
 from quadlog_projector.semantics.ledger import Delta, Rejection
 from quadlog_projector.state.intake import Unreadable
-from quadlog_projector.state.operations import Run, Step
+from quadlog_projector.state.operations import Run
 from quadlog_projector.state.overflow import RUN_BYTES
 from quadlog_projector.state.remarks import remarks_on
 from quadlog_projector.state.shortcuts import stage_at_once
 from quadlog_projector.state.sizes import check_size, clashes_size, foreseen_size, written_size
 from quadlog_projector.state.state import State
+from quadlog_projector.state.step import Step
 from quadlog_projector.storage.deltas import texts_of, to_operation, with_quads
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import UNMET, Event, Load, Name, Patch, Settings, Tag, Update

@@ -6,7 +6,7 @@ from collections import Counter
 import pytest
 
 import quadlog
-from quadlog_projector.state import operations
+from quadlog_projector.state import solutions
 from quadlog_projector.state.matching import match
 from quadlog_projector.state.sandbox import Sandbox
 from quadlog_schemas.graphsets import graphset_of
@@ -57,7 +57,7 @@ def compared(monkeypatch):
             pairs[-1].append(answer)
         return answer
 
-    monkeypatch.setattr(operations, "match", both)
+    monkeypatch.setattr(solutions, "match", both)
     monkeypatch.setattr(Sandbox, "ask", ask)
     return pairs
 
