@@ -137,6 +137,9 @@ class Joins:
                     return
             yield _Partial(places, rows, [pattern for pattern, rank in zip(todo, ranks, strict=True) if rank != best])
         else:
+            if best == 1 and 3 in ranks and not self._hasty:  # A class may have fewer members than a node has edges.
+                ends = {end for pattern in options for end in pattern}
+                options += [each for each, rank in zip(todo, ranks, strict=True) if rank == 3 and each[0] in ends]
             for limit in (*(_LIMITS if len(options) > 1 or self._hasty else ()), -1):
                 for pattern in options:
                     is_last = limit < 0 or (self._hasty and pattern is options[-1])

@@ -37,3 +37,15 @@ def test_finding_the_bindings_to_skip_costs_the_same_for_each_clash(db, monkeypa
         assert db.load(f"@prefix : <{EX}> . {types}".encode(), policy="fainthearted").skipped == size
         costs.append(len(calls) / size)
     assert 0 < costs[1] < 1.5 * costs[0]
+
+
+def test_a_qualified_maximum_costs_the_same_however_many_values_are_of_other_classes(db):
+    insert(db, ":Firm owl:onProperty :employs ; owl:maxQualifiedCardinality 1 ; owl:onClass :Boss", "onto")
+    costs = []
+    for firm, size in (("small", 50), ("large", 1000)):
+        insert(db, f":{firm} a :Firm ; :employs " + ", ".join(f":{firm}{n}" for n in range(size)))
+        db._engine.with_state(lambda state: (state.flush(), state.ledger._memory.forget()))
+        costs.append(steps(db, f"INSERT DATA {{ :{firm}1 a :Boss }}"))
+        with pytest.raises(quadlog.Rejected, match="at most one"):
+            insert(db, f":{firm}{size - 1} a :Boss")
+    assert 0 < costs[1] < 1.5 * costs[0]
