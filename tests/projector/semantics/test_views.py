@@ -4,6 +4,9 @@ from collections import Counter
 
 from hypothesis import given, note
 
+import quadlog
+from quadlog_projector.query.evaluation import evaluate
+from quadlog_syntax.sparql import parse_query
 from tests.projector.semantics.driver import EVERYTHING, as_logged, rows
 from tests.projector.semantics.histories import SOURCES, TRIPLESETS, examples, history, randoms
 from tests.projector.semantics.model import normal
@@ -27,6 +30,14 @@ def views(db, mode, random, count):
         yield model, view, view | arguments | {"at": index and receipts[index].version}
 
 
+def answer_on(store, text):
+    """Bare Oxigraph's, unless the text needs edits for that to be the standard's. `test_scopes.py` checks those."""
+    parsed = parse_query(text, limits=quadlog.Limits())
+    if parsed.clause.text == parsed.clause.unedited:
+        return store.query(text)
+    return evaluate(parsed, store, lambda *_: False, plain=False)
+
+
 @examples(12)
 @given(random=randoms)
 def test_a_view_holds_the_quads_that_pass_its_filters(db, mode, random):
@@ -41,7 +52,7 @@ def test_a_query_of_a_view_answers_as_on_a_store_of_just_those_quads(db, mode, r
     # One query for each view: after a broad one the whole view is cached, and no later query would copy just its part.
     for model, view, arguments in views(db, mode, random, 40):
         text = query(random)
-        assert rows(db.query(text, **arguments)) == rows(model.store(**view).query(text)), text
+        assert rows(db.query(text, **arguments)) == rows(answer_on(model.store(**view), text)), text
 
 
 @examples(8)
