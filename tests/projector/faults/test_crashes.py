@@ -19,6 +19,7 @@ VICTIM = [sys.executable, Path(__file__).with_name("victim.py")]
 KILLS = int(os.environ.get("QUADLOG_KILLS", "10"))
 KILLS_EACH_DATABASE = 10
 STATE = "quadlog_projector.state"
+STORAGE = "quadlog_projector.storage"
 
 
 def create(folder):
@@ -48,9 +49,9 @@ def assert_whole(folder, output):
         ("quadlog_eventlog.sqlite.log:_Writer.publish", "before", 12),
         ("quadlog_eventlog.sqlite.log:_Writer.publish", "after", 12),
         (f"{STATE}.state:State.confirm_batch", "after", 12),
-        (f"{STATE}.writes.to_graph", "before", 6),  # Between a write's removals and its additions.
-        (f"{STATE}.writes:Writes.apply", "after", 5),
-        (f"{STATE}.store:Store.sync", "after", 2),
+        (f"{STORAGE}.writes.to_graph", "before", 6),  # Between a write's removals and its additions.
+        (f"{STORAGE}.writes:Writes.apply", "after", 5),
+        (f"{STORAGE}.store:Store.sync", "after", 2),
         (f"{STATE}.state:State.checkpoint", "after", 2),
         (f"{STATE}.snapshots.complete", "before", 2),
         (f"{STATE}.snapshots.complete", "after", 2),

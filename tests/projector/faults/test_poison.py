@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import quadlog
 from quadlog_eventlog import Message, open_log
+from quadlog_schemas.settings import new_limits
 from quadlog_schemas.vocabulary import XSD
 from tests.support.command import eventually, running
 from tests.support.examples import EX, PREFIX, held, insert, update
@@ -44,7 +45,7 @@ def poisons():
     yield SPARQL, f"INSERT {{ ?a ?e ?l }} WHERE {{ SELECT * {{ {CROSS} }} ORDER BY ?l }}".encode(), "WHERE clause"
     yield SPARQL, WHERE("{ FILTER(" + "REGEX(" * 50 + "1 1" + ', "a")' * 50 + ") }").encode(), ""
     yield "application/rdf+xml", bomb.encode(), "entit"
-    yield "text/turtle", gzip.compress(b" " * (64 << 20)) * 160, "request_bytes"
+    yield "text/turtle", gzip.compress(b" " * (64 << 20)) * 160, "decompression bomb"
     yield (
         "application/n-triples",
         b"<a:s> <a:p> " + b"<<( <a:s> <a:p> " * 50_000 + b"1" + b" )>>" * 50_000 + b" .",
@@ -62,6 +63,7 @@ def test_under_a_memory_cap_each_poison_on_kafka_is_rejected_and_the_next_event_
 
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (2_000_000_000,) * 2)
+        resource.setrlimit(resource.RLIMIT_DATA, (768 << 20,) * 2)
 
     async def send_each():
         async with await open_log(kafka_url) as log, quadlog.Producer(kafka_url, timeout=250) as producer:
@@ -72,6 +74,13 @@ def test_under_a_memory_cap_each_poison_on_kafka_is_rejected_and_the_next_event_
                     if record.version < after.version:
                         assert (record.status, cause in record.reason) == ("rejected", True), record.reason
                 assert after.added.stated == 1
+            side = 100 if "QUADLOG_DEFAULT_LIMITS" in os.environ else 40
+            values = " ".join(f"VALUES ?{name} {{ {' '.join(map(str, range(side)))} }}" for name in "abc")
+            subject = 'IRI(CONCAT("a:", STR(?a), "-", STR(?b)))'
+            broad = f"INSERT {{ ?s <a:p> ?c }} WHERE {{ {values} BIND({subject} AS ?s) }}"
+            assert len(broad) < 1024
+            assert (await producer.update(broad)).added.stated == side**3
+            assert (await producer.update("INSERT { <a:s> <a:p> [] } WHERE { FILTER (true) }")).added.stated == 1
 
     # Each thread's arena would otherwise reserve address space that the cap counts and no memory backs.
     with running("worker", "projector", folder, preexec_fn=cap, env={**os.environ, "MALLOC_ARENA_MAX": "2"}) as worker:
@@ -111,7 +120,7 @@ def test_a_limit_is_set_in_the_log_and_names_itself(db, limit, value, text):
 
 
 def test_a_document_past_the_limit_on_changes_is_rejected_unread(db):
-    assert db.show(0).limits == quadlog.Limits()
+    assert db.show(0).limits == new_limits()
     db.configure(limits={"changes": 2})
     with pytest.raises(quadlog.Rejected, match="The document has more than 2 quads"):
         db.load(b"<a:s> <a:p> 1, 2, 3 .")
