@@ -43,7 +43,7 @@ def test_example_1_asks_whether_the_inserts_clash():
     assert_same_answers(quadlog.self_conflict_ask(U, document(T)), printed, WITHOUT_EDGES)
 
 
-@pytest.mark.parametrize("policy", list(quadlog.Policy))
+@pytest.mark.parametrize("policy", ["cautious", "brave", "fainthearted"])
 def test_example_2_drops_unsafe_bindings(policy):
     # The safe rewriting alone adds no effects, so they follow it here. With no types held, the policies agree.
     printed = f"""INSERT {{ ?X :studentOf ?Y }} WHERE {{ {SAFE} }};

@@ -94,7 +94,7 @@ def test_an_anonymous_class_is_refused_only_if_it_can_have_members():
 
 def test_a_large_insert_data_has_a_pattern_for_each_kind_of_individual_not_for_each_individual(db):
     update = f"INSERT DATA {{ :jim a :Student . {' '.join(f':s{n} :studentOf :p{n} .' for n in range(500))} }}"
-    for policy in quadlog.Policy:
+    for policy in ("cautious", "brave", "fainthearted"):
         assert_agrees(db, update, T, FACTS, policy=policy)
         assert quadlog.rewrite(update, document(T), policy=policy).count("{") < 30
 

@@ -11,6 +11,7 @@ import pytest
 
 import quadlog
 from quadlog.remote.database import RemoteDatabase
+from quadlog_schemas.settings import new_limits
 from tests.app.server.servers import CLASH, EX, load_harbour, serving
 
 KINDS = "SELECT ?class { :oldBess a ?class }"
@@ -53,7 +54,7 @@ def test_both_have_the_same_methods():
 
 
 def test_it_says_what_it_is(db):
-    assert (db.mode, db.limits, db.prefixes[""]) == (quadlog.Mode.RDFS, quadlog.Limits(), EX)
+    assert (db.mode, db.limits, db.prefixes[""]) == (quadlog.Mode.RDFS, new_limits(), EX)
     assert db.sync() == db.version == db.resolve("now")
     assert db.id == db.show(0).database
     assert db.graphs() == [EX + "crew", EX + "ontology", EX + "registry"]

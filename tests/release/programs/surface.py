@@ -38,7 +38,7 @@ def function(name, value, *, bound=False):
     parameters = list(inspect.signature(value).parameters.values())[bound:]
     for index, each in enumerate(parameters):
         if each.kind is each.VAR_KEYWORD:
-            options = typing.get_args(each.annotation)
+            options = filter(typing.is_typeddict, typing.get_args(each.annotation))
             offers.update(f"{name} takes {key}=" for option in options for key in option.__annotations__)
         elif each.kind is each.VAR_POSITIONAL:
             offers.add(f"{name} takes any number of arguments from place {index}")
