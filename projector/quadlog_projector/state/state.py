@@ -245,7 +245,7 @@ class State:
         work = (staging.size if staging else len(writes)) + head.version - self.published.version
         self._since_checkpoint += work
         self._since_snapshot += work
-        if writes.lines:
+        if writes.lines or staging:  # A staged store may have begun empty, without the earlier lines.
             self._canaries = writes.tail().lines
         self.receipts.confirm()
         if staging:

@@ -118,3 +118,20 @@ def test_a_step_that_cannot_be_paged_meets_a_limit_and_the_next_event_proceeds(f
         with pytest.raises(quadlog.Rejected, match="the limit `in_memory`"):
             db.load(cells(range(10)), format="turtle")
         assert db.load(cells(range(2)), format="turtle").added.stated == 8
+
+
+@pytest.mark.parametrize("is_followed", [False, True])
+def test_a_store_that_a_large_drop_empties_is_not_taken_for_damaged(folder, monkeypatch, is_followed):
+    monkeypatch.setattr(piles, "PAGE", 10)
+    with quadlog.open(folder) as db:
+        db.load(cells(range(40)), EX + "lab", format="turtle")
+        db.update("DROP ALL")
+    if is_followed:
+        shutil.rmtree(folder / "state")
+        quadlog.open(folder).close()
+    state = State(folder / "state")
+    try:
+        assert state.published.version == 2
+        state.check()
+    finally:
+        state.close()
