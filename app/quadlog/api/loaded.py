@@ -23,6 +23,8 @@ class Loaded(Receipt):
             "status": Status.PARTIAL if any(each.status is Status.PARTIAL for each in receipts) else Status.APPLIED,
             "conflicts": tuple(conflict for each in receipts for conflict in each.conflicts)[:_CONFLICTS],
             "conflict_count": sum(each.conflict_count for each in receipts),
+            "clashes_opened": sum(each.clashes_opened for each in receipts),
+            "clashes_closed": sum(each.clashes_closed for each in receipts),
             "skipped": sum(each.skipped for each in receipts),
             "warnings": (*warnings, not_rdf(skipped)) if skipped else tuple(warnings),
             "operations": tuple(operation for each in receipts for operation in each.operations),

@@ -141,3 +141,10 @@ def test_the_command_follows_imports(folder, write):
     cli("init", folder)
     said = cli("load", folder, "-", "o/b.ttl", "o/c.ttl", "--follow-imports", stdin=IMPORTING["o/a.ttl"].encode()).out
     assert [line for line in said.split("\n") if line.endswith(":")] == ["o/c.ttl:", "o/b.ttl:", "standard input:"]
+
+
+def test_a_load_of_several_files_counts_the_clashes_of_all(any_db, write):
+    write(CLASHING)
+    loaded = any_db.load(list(CLASHING), policy="tolerant")
+    assert [each.clashes_opened for _, each in loaded.files] == [0, 1, 0]
+    assert loaded.clashes_opened == 1
