@@ -9,6 +9,7 @@ from aiokafka.record.default_records import _DefaultRecordBatchBuilderPy
 from cramjam import zstd
 
 from quadlog_eventlog import Message, Stream, open_log
+from quadlog_eventlog.kafka.settings import Settings
 from quadlog_schemas.errors import Fault, InvalidRequest
 from tests.eventlog.foreign import Foreign
 from tests.eventlog.helpers import bodies, messages, noise, read_all
@@ -190,6 +191,12 @@ async def test_the_size_of_updates_can_be_limited(kafka_url):
             await log.append(messages(bytes(11)))
         Foreign(kafka_url).send((bytes(11), {}))
         assert [entry.unreadable for entry in await read_all(log)] == ["it holds 11 bytes, and the limit is 10"]
+
+
+def test_updates_are_limited_to_2_gib_unless_the_setting_is_raised():
+    url = "kafka://localhost:9092/kb"
+    assert Settings.of(url, {}).max_update_bytes == 2 << 30
+    assert Settings.of(url, {"max_update_bytes": str(64 << 30)}).max_update_bytes == 64 << 30
 
 
 async def test_headers_that_cannot_travel_are_refused(kafka_url):

@@ -51,7 +51,7 @@ class Settings:
             name=name,
             timeout=_number(values, "timeout", 0.1, 86400) or 15.0,
             replication=int(_number(values, "replication", 1, 100) or 0) or None,
-            max_update_bytes=int(_number(values, "max_update_bytes", 1, MAX_BODY) or MAX_BODY),
+            max_update_bytes=int(_number(values, "max_update_bytes", 1, MAX_BODY) or 2 << 30),
             security=_security(values),
         )
 
