@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from quadlog_projector.semantics.axioms import BoundRule
-from quadlog_projector.semantics.edits import too_many_changes, too_much_in_memory
+from quadlog_projector.semantics.edits import check_memory, too_many_changes
 from quadlog_projector.semantics.ledger import Rejection, too_many_graphsets
 from quadlog_schemas.display import Display
 from quadlog_schemas.graphsets import TooManyGraphsets
@@ -43,8 +43,7 @@ class Budget:
         """So many will be written at once."""
         if quads > self.limits.changes:
             raise too_many_changes(self.limits.changes)
-        if quads > self.limits.in_memory:
-            raise too_much_in_memory(self.limits.in_memory)
+        check_memory(quads, self.limits)
 
     def equate(self, rule: BoundRule, individuals: int) -> None:
         """`rule` is to blame if no axiom has made any equal."""

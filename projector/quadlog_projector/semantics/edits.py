@@ -33,11 +33,12 @@ class Overflow(Protocol):
         """Take back all parts after so many."""
 
 
-def too_much_in_memory(limit: int) -> Rejection:
-    return Rejection(
-        f"One step of the event would hold more than {limit:,} quads in memory, which is the limit `in_memory`. "
-        "Split it, or raise the limit."
-    )
+def check_memory(quads: int, limits: Limits) -> None:
+    if quads > limits.in_memory:
+        raise Rejection(
+            f"One step of the event would hold more than {limits.in_memory:,} quads in memory, which is the limit "
+            "`in_memory`. Split it, or raise the limit."
+        )
 
 
 class Edits:
@@ -75,8 +76,7 @@ class Edits:
         self.now.update(changes)
         if self.earlier + len(self.now) > self._limits.changes:
             raise too_many_changes(self._limits.changes)
-        if len(self.now) + len(self.opened) > self._limits.in_memory:
-            raise too_much_in_memory(self._limits.in_memory)
+        check_memory(len(self.now) + len(self.opened), self._limits)
         self._target.write(changes)
 
     def open(self, clashes: Mapping[Sides, str]) -> None:

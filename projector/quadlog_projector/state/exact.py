@@ -6,12 +6,12 @@ from itertools import chain
 from quadlog_projector.reasoner.engine import Engine
 from quadlog_projector.semantics import graphs, notices
 from quadlog_projector.semantics.draft import Draft
+from quadlog_projector.semantics.edits import check_memory
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.state.documents import BlankNodes, read_load, replaces_many
 from quadlog_projector.state.large_documents import LargeDocument, is_large, patch_in_pages
 from quadlog_projector.state.paging import Operation, decide_in_pages
-from quadlog_projector.state.sizes import check_memory
 from quadlog_projector.state.step import Step
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from quadlog_projector.semantics.draft import Draft
-from quadlog_projector.semantics.edits import too_much_in_memory
+from quadlog_projector.semantics.edits import check_memory
 from quadlog_projector.state.documents import BlankNodes, renamed
 from quadlog_projector.state.overflow import RUN_BYTES
 from quadlog_projector.state.paging import Operation, Page
@@ -99,12 +99,14 @@ class LargeDocument:
         named: set[Term] = set()
         for page in quad_pages(self._text, self._target):
             named.update({quad[3] for quad in page})
-            new = self._within_limit(new, _with_blank_nodes(page))
+            new += _with_blank_nodes(page)
+            check_memory(len(new), draft.limits)
             written.add(map(" ".join, page))
         replaced = (named | self._graphs) or {self._target}
         old: list[Quad] = []
         for some in draft.ledger.scan(graphsets=replaced) if new else ():
-            old = self._within_limit(old, _with_blank_nodes(some))
+            old += _with_blank_nodes(some)
+            check_memory(len(old), draft.limits)
         self._matched = dict(zip(new, match_blank_nodes(new, old, self._blank_nodes.scope()), strict=True))
         staying = set(self._matched.values())
         self._graphs.update(graph for graph in replaced if graph[0] != "_")
@@ -112,12 +114,6 @@ class LargeDocument:
             blank = set(_with_blank_nodes(some))
             same = written.find([" ".join(quad) for quad in some if quad not in blank])
             self.operation.exact.add([quad for quad in some if " ".join(quad) not in same and quad not in staying])
-
-    def _within_limit(self, quads: list[Quad], more: list[Quad]) -> list[Quad]:
-        quads += more
-        if len(quads) > (limit := self._draft.limits.in_memory):
-            raise too_much_in_memory(limit)
-        return quads
 
 
 def _with_blank_nodes(quads: Iterable[Quad]) -> list[Quad]:

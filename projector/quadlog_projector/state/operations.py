@@ -9,6 +9,7 @@ from quadlog_projector.semantics import graphs, notices
 from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.deletes import in_every_spelling
 from quadlog_projector.semantics.draft import Draft
+from quadlog_projector.semantics.edits import check_memory
 from quadlog_projector.semantics.modify import decide
 from quadlog_projector.semantics.schema import Schema
 from quadlog_projector.state.documents import BlankNodes
@@ -16,7 +17,6 @@ from quadlog_projector.state.exact import ExactChanges
 from quadlog_projector.state.failures import unreplaced
 from quadlog_projector.state.paging import Operation, decide_in_pages
 from quadlog_projector.state.sandbox import Sandbox
-from quadlog_projector.state.sizes import check_memory
 from quadlog_projector.state.solutions import Solver
 from quadlog_projector.state.spellings import as_written
 from quadlog_projector.state.step import Step

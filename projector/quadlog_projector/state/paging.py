@@ -14,7 +14,7 @@ from quadlog_projector.semantics import notices
 from quadlog_projector.semantics.conflicts import judge_schema
 from quadlog_projector.semantics.deletes import plan_retraction
 from quadlog_projector.semantics.draft import Draft
-from quadlog_projector.semantics.edits import too_much_in_memory
+from quadlog_projector.semantics.edits import check_memory
 from quadlog_projector.semantics.modify import Binding, decide
 from quadlog_projector.semantics.reasoner import Clashes
 from quadlog_projector.storage.piles import Numbering, Pile
@@ -65,8 +65,7 @@ def decide_in_pages(operation: Operation, draft: Draft, engine: Engine, options:
                 else:
                     others.append((binding, own))
             rest.add(others)
-            if len(suspects) > draft.limits.in_memory:
-                raise too_much_in_memory(draft.limits.in_memory)
+            check_memory(len(suspects), draft.limits)
         draft.back_to(mark)
         innocent = Operation(lambda: map(_as_page, rest.pages()), operation.exact, operation.deletes)
         plan = _delete(innocent, draft, engine, options)

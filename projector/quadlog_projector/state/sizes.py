@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Sequence
 from itertools import chain
 
-from quadlog_projector.semantics.edits import too_much_in_memory
 from quadlog_projector.semantics.ledger import Delta, Rejection
 from quadlog_projector.storage.writes import Writes
 from quadlog_schemas.records import Operation
@@ -52,8 +51,3 @@ def written_size(operation: Operation, writes: Writes) -> int:
         )
     size += len(operation.hidden.removed) + len(operation.hidden.added) if operation.hidden else 0
     return size + sum(map(len, (*operation.tagged.values(), *operation.untagged.values())))
-
-
-def check_memory(quads: int, limits: Limits) -> None:
-    if quads > limits.in_memory:
-        raise too_much_in_memory(limits.in_memory)
