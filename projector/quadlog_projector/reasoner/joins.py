@@ -1,6 +1,6 @@
 """Matching a rule's body against the closure, for many bindings at a time."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from operator import itemgetter
 from typing import NamedTuple, TypeAlias
@@ -228,11 +228,11 @@ def _rank(pattern: Pattern, places: Places) -> int:
     return 0 if ends else 4
 
 
-def _grouped(pairs: Iterable[tuple[Term, Term]]) -> dict[Term, Collection[Term]]:
+def _grouped(pairs: Iterable[tuple[Term, Term]]) -> dict[Term, list[Term]]:
     found: dict[Term, list[Term]] = {}
     for key, value in set(pairs):
         found.setdefault(key, []).append(value)
-    return dict(found)
+    return found
 
 
 def by_triple(quads: Iterable[Quad]) -> dict[Triple, Graphsets]:

@@ -1,14 +1,14 @@
 """A program with all that is worked out from it. It lasts from one event to the next, until the schema changes."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 
 from quadlog_projector.reasoner.causes import Causes
 from quadlog_projector.reasoner.effects import ANYWHERE, OBJECT, SUBJECT, Effects
 from quadlog_projector.reasoner.joins import Joins, Matches, by_triple
-from quadlog_projector.reasoner.program import ANY, Key, Program, Role, choices
+from quadlog_projector.reasoner.program import ANY, Key, Program, Role, choices, key_of
 from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.schema import Schema
+from quadlog_projector.storage.piles import pages_of
 from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import TYPE
 
@@ -89,17 +89,17 @@ class Tables:
             triples = by_triple(some)
             for rule, place in index[key]:
                 if key is ANY and copies and (own := copies.get(rule.rule.name)):
-                    pending = iter(by_triple(quad for quad in some if quad not in own).items())
+                    pending = by_triple(quad for quad in some if quad not in own)
                 else:
-                    pending = iter(triples.items())
-                while batch := list(islice(pending, _AT_ONCE)):
+                    pending = triples
+                for batch in pages_of(pending.items(), _AT_ONCE):
                     yield from joins.forward(rule, place, batch)
 
     def concluding(self, roles: Iterable[Role], triples: Iterable[Triple], joins: Joins) -> Iterator[Matches]:
         """The matches of those roles' rules that conclude one of the triples."""
         groups: dict[Key, list[Triple]] = {ANY: (triples := list(triples))}
         for triple in triples:
-            groups.setdefault((triple[1], triple[2] if triple[1] == TYPE else None), []).append(triple)
+            groups.setdefault(key_of(triple[1], triple[2]), []).append(triple)
         for role in roles:
             for key, some in groups.items():
                 for rule, _ in self.program.giving[role].get(key, ()):

@@ -7,7 +7,7 @@ from quadlog_projector.semantics.axioms import BoundRule
 from quadlog_projector.semantics.draft import Draft
 from quadlog_projector.semantics.ledger import Rejection
 from quadlog_projector.semantics.reasoner import Clash, Clashes, Ground, Trial
-from quadlog_schemas.graphsets import members
+from quadlog_schemas.graphsets import members, sources_of
 from quadlog_schemas.records import Conflict, Evidence, Resolution
 from quadlog_schemas.settings import Policy
 from quadlog_schemas.terms import Quad, Triple
@@ -85,7 +85,7 @@ class Report:
         shared = {
             "individual": first[0],
             "axiom": axiom,
-            "axiom_sources": tuple(sorted({source for graph in graphs for source in members(graph)})),
+            "axiom_sources": tuple(sorted(sources_of(graphs))),
             "resolution": how,
         }
         if rule.rule.name in _OF_DISJOINT_CLASSES and first[1] == TYPE:

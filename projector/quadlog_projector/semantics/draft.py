@@ -62,10 +62,8 @@ class Draft:
         self._begin()
 
     def overflow_into(self, overflow: Overflow) -> None:
-        """Strict mode judges an operation by all that it has changed, and so sets nothing aside until it ends."""
         self.overflow = overflow
-        if self.mode is not Mode.STRICT:
-            self.edits.relieve = self.relieve
+        self.edits.relieve = self.relieve
 
     def _begin(self) -> None:
         self.schema_was = self.schema
@@ -111,7 +109,10 @@ class Draft:
         return {} if schema is self.schema else self.reasoner.change((), {}, schema)
 
     def relieve(self) -> None:
-        """Set aside what the operation has done so far, if that is much."""
+        """Set aside what the operation has done so far, if that is much.
+
+        Strict mode judges an operation by all that it has changed, and so sets nothing aside until it ends.
+        """
         if self.overflow and self.mode is not Mode.STRICT:
             if self.overflow.is_due(len(self.edits.now) + len(self.edits.suspects)):
                 self._set_aside(self.overflow)

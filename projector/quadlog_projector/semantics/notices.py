@@ -5,7 +5,7 @@ from heapq import nsmallest
 
 from quadlog_projector.semantics.deletes import Retraction
 from quadlog_projector.semantics.draft import Draft
-from quadlog_schemas.graphsets import members
+from quadlog_schemas.graphsets import members, sources_of
 from quadlog_schemas.records import Kind
 from quadlog_schemas.terms import Quad, Term, Triple
 from quadlog_schemas.vocabulary import DEFAULT
@@ -87,7 +87,7 @@ def left_by_replace(quads: Collection[Quad], draft: Draft) -> None:
 def moved_to_default(inserts: Iterable[Iterable[Quad]], draft: Draft) -> None:
     """Of an operation that deletes, and that inserts with no GRAPH."""
     graphsets = {quad[3] for quad, kind in draft.undone() if kind is Kind.STATED}
-    sources = {source for graphset in graphsets if DEFAULT not in members(graphset) for source in members(graphset)}
+    sources = sources_of(graphset for graphset in graphsets if DEFAULT not in members(graphset))
     if sources and (moved := _Sample([quad for quad in page if quad[3] == DEFAULT] for page in inserts)).count:
         more = f" and {len(sources) - _SHOWN:,} more" if len(sources) > _SHOWN else ""
         draft.warn(

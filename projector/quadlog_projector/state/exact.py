@@ -15,7 +15,7 @@ from quadlog_projector.state.paging import Operation, decide_in_pages
 from quadlog_projector.state.step import Step
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load, Patch
-from quadlog_schemas.graphsets import members, writable
+from quadlog_schemas.graphsets import sources_of, writable
 from quadlog_schemas.lines import count_of
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Inferences, Mode, Options, Policy
@@ -57,7 +57,7 @@ class ExactChanges:
             gone = len(removed)
         if gone and isinstance(text, str) and not text.strip():
             draft.warn(f"The document is empty, so all {gone:,} quads of the {load.scope or 'graph'} were removed.")
-        dropped = sorted(set(draft.ledger.graphs()).difference(named, *map(members, named))) if load.scope else []
+        dropped = sorted(set(draft.ledger.graphs()).difference(named, sources_of(named))) if load.scope else []
         self._label(tags, named)
         for graph in dropped:
             draft.set_graph(graph, exists=False)

@@ -9,7 +9,7 @@ from typing import TypeAlias
 from quadlog_projector.semantics.ledger import Ledger, Rows
 from quadlog_projector.semantics.rules import is_hidden
 from quadlog_projector.state.sandbox import Answer
-from quadlog_schemas.graphsets import members
+from quadlog_schemas.graphsets import sources_of
 from quadlog_schemas.records import Kind
 from quadlog_schemas.settings import Limits, Mode
 from quadlog_schemas.terms import Term, has_spellings, is_iri, is_resource, normal_form
@@ -42,7 +42,7 @@ def match(operation: Modify, variables: list[Term], ledger: Ledger, mode: Mode, 
     if len(rows) > limits.bindings or sum(len(term or "") for row in rows for term in row) > limits.largest_record:
         return None
     graphsets = {g for _, matched in solutions for g in matched}
-    return Answer(rows, sorted(graphsets if mode is Mode.PLAIN else set[Term]().union(*map(members, graphsets))), 0)
+    return Answer(rows, sorted(graphsets if mode is Mode.PLAIN else sources_of(graphsets)), 0)
 
 
 def _patterns(operation: Modify) -> list[Template] | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 
 from quadlog_schemas.errors import InvalidRequest, InvalidSyntax
-from quadlog_schemas.graphsets import graphset_of, members
+from quadlog_schemas.graphsets import graphset_of, sources_of
 from quadlog_schemas.settings import Limits
 from quadlog_schemas.terms import Term, iri, is_resource, parse_term
 from quadlog_schemas.vocabulary import DEFAULT, PREFIXES, TYPE
@@ -44,7 +44,7 @@ def read_graph(text: str, prefixes: Mapping[str, str]) -> Term:
     """A source, `default`, or a graphset as `{a, b}`."""
     text = text.strip()
     if text.startswith("{") and text.endswith("}") and (names := _MEMBER.findall(text[1:-1])):
-        return graphset_of({source for name in names for source in members(read_graph(name, prefixes))})
+        return graphset_of(sources_of(read_graph(name, prefixes) for name in names))
     if text.lower() == "default":
         return DEFAULT
     if ":" not in text or not is_resource(term := read_term(text, prefixes)):
