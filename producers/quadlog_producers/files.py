@@ -147,7 +147,12 @@ def _file(path: Path, limit: int, *, regular: bool = False) -> Content:
     except (OSError, ValueError) as error:
         raise unreadable(str(path), error) from None
     # A pipe's name, such as /dev/fd/63, would be a base that changes from run to run.
-    return content._replace(location=Path(os.path.abspath(path)).as_uri()) if stat.S_ISREG(status.st_mode) else content
+    return content._replace(location=location_of(path)) if stat.S_ISREG(status.st_mode) else content
+
+
+def location_of(path: str | Path) -> str:
+    """Its `file:` URI, with links left as they are."""
+    return Path(os.path.abspath(path)).as_uri()
 
 
 def _stream(stream: IO[bytes] | IO[str], name: str, limit: int) -> Content:

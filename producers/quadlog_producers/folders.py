@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, NamedTuple
 from urllib.parse import quote
 
-from quadlog_producers.files import Content, Readable, content_of
+from quadlog_producers.files import Content, Readable, content_of, location_of
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.vocabulary import RDF
 from quadlog_syntax.documents.data import CHUNK, Data, collected
@@ -42,7 +42,7 @@ def files_of(source: Readable, limit: int, archives: ExitStack) -> list[File]:
             return sorted(_walk(path, limit), key=lambda file: file.path or "")
         if not os.path.isfile(path):
             return [File(str(source), path.name, None, partial(content_of, source, limit))]
-        location = Path(os.path.abspath(path)).as_uri()
+        location = location_of(path)
         if _is_zip(path):
             return _members(path, str(path), location, path.stat().st_size, limit, archives)
         return [File(str(path), path.name, location, partial(content_of, source, limit))]
@@ -90,7 +90,7 @@ def _walk(root: Path, limit: int) -> Iterator[File]:
         seen.add(real)
         folders[:] = sorted(name for name in folders if not _is_hidden(name))
         for path in (Path(folder, name) for name in names if not _is_hidden(name)):
-            location = Path(os.path.abspath(path)).as_uri()
+            location = location_of(path)
             read = partial(content_of, path, limit, regular=True)
             yield File(str(path), path.relative_to(root).as_posix(), location, read, was_found=True)
 

@@ -1,6 +1,5 @@
 """One load, of any number of files: which they are, in what order, and the body of each one's event."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -9,7 +8,7 @@ from urllib.parse import quote
 
 from quadlog_producers import building, imports
 from quadlog_producers.contexts import ContextFiles, GivenContexts
-from quadlog_producers.files import Content, Readable, read_source
+from quadlog_producers.files import Content, Readable, location_of, read_source
 from quadlog_producers.folders import File, files_of, is_rdf
 from quadlog_producers.values import Graph, as_iri
 from quadlog_schemas.errors import Error, InvalidRequest, OutcomeUnknown
@@ -54,7 +53,7 @@ class Loading:
         self.skipped: list[str] = []
         """The files of folders and archives that are not RDF."""
         self.is_one_document = not isinstance(source, list | tuple)
-        given = {Path(os.path.abspath(s)).as_uri() for s in (contexts or {}).values() if isinstance(s, str | Path)}
+        given = {location_of(s) for s in (contexts or {}).values() if isinstance(s, str | Path)}
         with ExitStack() as archives:
             for each in cast(Sequence[Readable], [source] if self.is_one_document else source):
                 self._add(each, given, archives)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import date, datetime
 from decimal import Decimal
+from enum import StrEnum
 from typing import Any, TypeAlias
 
 import pyoxigraph as ox
@@ -82,6 +83,12 @@ def one_or_more(value: Any) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def check_choice(value: str | None, what: str, choices: type[StrEnum]) -> None:
+    """None passes, as no choice was made."""
+    if value is not None and value not in list(choices):
+        raise InvalidRequest(f"{value!r} is not {what}. Choose from {', '.join(choices)}.")
 
 
 def as_parameters(parameters: Mapping[str, Any] | None) -> tuple[tuple[str, Term], ...]:

@@ -24,7 +24,7 @@ from quadlog_eventlog.codec import describe
 from quadlog_producers.building import EventOptions
 from quadlog_producers.feed import records
 from quadlog_producers.selection import Filters, Selection
-from quadlog_producers.values import Graph, as_graph, as_named, as_parameters, one_or_more
+from quadlog_producers.values import Graph, as_graph, as_named, as_parameters, check_choice, one_or_more
 from quadlog_projector.audit import digests
 from quadlog_projector.history import derivations, journal, statistics
 from quadlog_projector.history.clashes import open_clashes
@@ -254,8 +254,7 @@ class LocalDatabase(Database):
         id: str | None = None,
         limit: int | None = None,
     ) -> Iterator[Version]:
-        if status is not None and status not in list(Status):
-            raise InvalidRequest(f"{status!r} is not a status. Choose from {', '.join(Status)}.")
+        check_choice(status, "a status", Status)
         first, last = self._index.first_after(since), self.resolve(until)
         if id is not None:
             receipt = self._engine.with_state(lambda state: state.receipts.of(id))

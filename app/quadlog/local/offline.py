@@ -8,7 +8,7 @@ from quadlog.runtime import heartbeats, rejecting, replay
 from quadlog.runtime.loop import run_apart
 from quadlog_producers import building
 from quadlog_producers.files import Readable
-from quadlog_producers.values import Graph
+from quadlog_producers.values import Graph, check_choice
 from quadlog_projector.audit.check import findings_of
 from quadlog_schemas.errors import InvalidRequest
 from quadlog_schemas.events import Load
@@ -56,8 +56,7 @@ def check(
     encoding: str | None = None,
 ) -> Findings:
     """What loading the documents together, into `db` or an empty database, would meet. Nothing is written."""
-    if mode is not None and mode not in list(Mode):
-        raise InvalidRequest(f"{mode!r} is not a mode. Choose from {', '.join(Mode)}.")
+    check_choice(mode, "a mode", Mode)
     chosen = Mode(mode) if mode else db.mode if db else None
     if equality and chosen is not Mode.OWL:
         raise InvalidRequest("Equality needs owl mode. Add --mode owl.")

@@ -16,6 +16,7 @@ from quadlog_eventlog.codec import encode_event
 from quadlog_eventlog.copying import Transcriber, as_message, copy, decided
 from quadlog_eventlog.scanning import scan
 from quadlog_eventlog.versions import newest_version, position_of_version
+from quadlog_producers.values import check_choice
 from quadlog_projector.audit import digests
 from quadlog_projector.audit.what_if import (
     Drift,
@@ -102,14 +103,10 @@ def replay_folder(
     inferences: str | None = None,
 ) -> Replay:
     """`Database.replay`, which needs the log alone once its versions are numbers."""
-    for value, what, choices in (
-        (policy, "a policy", Policy),
-        (mode, "a mode", Mode),
-        (deletes, "a way to delete", Deletes),
-        (inferences, "a choice for inferences", Inferences),
-    ):
-        if value is not None and value not in list(choices):
-            raise InvalidRequest(f"{value!r} is not {what}. Choose from {', '.join(choices)}.")
+    check_choice(policy, "a policy", Policy)
+    check_choice(mode, "a mode", Mode)
+    check_choice(deletes, "a way to delete", Deletes)
+    check_choice(inferences, "a choice for inferences", Inferences)
     if 0 in skipped:
         raise InvalidRequest("Version 0 created the database, and cannot be skipped.")
 
