@@ -45,6 +45,11 @@ def test_an_update_sees_each_graph_by_itself(db):
     assert column(db.query("SELECT ?g ?o { GRAPH ?g { ?s :p ?o } }")) == [":g :g", ":h :g"]
 
 
+def test_a_graph_that_is_absent_has_no_solutions(db):
+    assert not db.query("ASK { GRAPH :absent { VALUES ?a { 1 } } }")
+    assert db.query("ASK { GRAPH :g { VALUES ?a { 1 } } }")
+
+
 def test_minus_in_exists_compares_only_its_own_variables(db):
     assert db.query("ASK { ?s :q 1 FILTER EXISTS { ?a :p ?b MINUS { ?c :q ?d } } }")
 
